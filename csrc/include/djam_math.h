@@ -1,0 +1,40 @@
+/* The arithmetic of one update, shared by the node and by the library's inner loops.
+ *
+ * A node keeps the latest message m of each neighbour, and its model is
+ *
+ *     x = argmin f(x) + sum of coupling/2 * (x - m)^2 = argmin f(x) + a/2 * x^2 - b * x
+ *
+ * DJAM and wave differ in one number an edge, its reflection, which is 0 for DJAM. Both ends of an
+ * edge must use the same one. Any value in [0, 1) leads to the same optimum.
+ */
+#ifndef DJAM_MATH_H
+#define DJAM_MATH_H
+
+static inline double djam_clamp(double value, double low, double high)
+{
+    value = value < low ? low : value;
+    return value > high ? high : value;
+}
+
+/* How hard a neighbour's message pulls on the model. */
+static inline double djam_coupling(double weight, double reflection)
+{
+    return weight * (1.0 - reflection);
+}
+
+/* What to tell the neighbour whose latest message was `heard`. */
+static inline double djam_message(double model, double heard, double reflection)
+{
+    return model + reflection * (model - heard);
+}
+
+/* argmin h(y - x) + a/2 * x^2 - b * x for a > 0, where h(r) is precision/2 * r^2 until its slope
+ * reaches `max_pull`, and linear beyond. A missing reading is precision 0 with any finite y. */
+static inline double djam_huber_resolvent(double a, double b, double y, double precision,
+                                          double max_pull)
+{
+    const double pull = precision * (a * y - b) / (a + precision);
+    return (b + djam_clamp(pull, -max_pull, max_pull)) / a;
+}
+
+#endif

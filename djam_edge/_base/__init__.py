@@ -1,0 +1,1 @@
+"""What every layer shares. Standard library only: boards import it."""

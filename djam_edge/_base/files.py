@@ -1,0 +1,58 @@
+"""Writing files so that a failure or a power cut never leaves half of one."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from djam_edge._base.errors import DjamError
+
+RESOURCES = Path(__file__).parents[1] / "_resources"
+"""Copies of broker/ and of the node's C, made by the build."""
+
+
+@contextmanager
+def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
+    """Yield a file that takes the place of `path` only once it is whole and on disk."""
+    if path.is_char_device() or path.is_fifo():  # renaming would destroy /dev/null or a pipe
+        with path.open("wb") as stream:
+            yield stream
+        return
+    target = path.resolve()
+    draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}")
+    try:
+        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise DjamError(f"{path}: cannot be written: {error.strerror}.") from error
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def write_atomically(path: Path, content: str | bytes, mode: int = 0o666) -> None:
+    with replacing(path, mode) as stream:
+        stream.write(content.encode() if isinstance(content, str) else content)
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuse, before any long work, an output that would hit an input or cannot be made."""
+    taken = [path for path in inputs if path]
+    for output in filter(None, outputs):
+        if output.is_dir():
+            raise DjamError(f"{output}: is a folder. Give the name of a file to write.")
+        if not output.resolve().parent.is_dir():
+            raise DjamError(f"{output}: the folder {output.parent} does not exist. Create it first.")
+        for other in taken:
+            if output.resolve().is_relative_to(other.resolve()) or (
+                output.exists() and other.exists() and output.samefile(other)
+            ):
+                raise DjamError(
+                    f"{output}: would be written over or into {other}, which this command also "
+                    "uses. Choose another name."
+                )
+        taken.append(output)

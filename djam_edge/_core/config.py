@@ -1,0 +1,57 @@
+"""What a C node is built from, and the codes that it answers with. See csrc/include/djam.h.
+
+Configurations hold JSON types alone, because agent settings store them as they are.
+"""
+
+from enum import IntEnum
+from typing import Any, NotRequired, TypedDict
+
+MAX_DIMENSION = 16
+MAX_LINKS = 64
+
+
+class LinkConfig(TypedDict):
+    neighbour: str
+    tag_in: int
+    tag_out: int
+    weight: list[float]
+    reflection: list[float]
+
+
+class NodeConfig(TypedDict):
+    """A sensor node has `channels`. A node of any other problem has a `loss`."""
+
+    step_ms: int
+    """0 leaves it to the host to begin each step."""
+    heartbeat_ms: int
+    tolerance: list[float]
+    """For each dimension, the change that is worth a frame."""
+    links: list[LinkConfig]
+    channels: NotRequired[list[dict[str, float]]]
+    loss: NotRequired[dict[str, Any]]
+
+
+class Status(IntEnum):
+    OK = 0
+    SUSPECT = 1
+    MISSING = 2
+    UNCHECKED = 3
+
+
+class LinkState(IntEnum):
+    DOWN = 0
+    ONE_WAY = 1
+    """Its frames arrive, but it does not hear this node."""
+    UP = 2
+
+
+class Receipt(IntEnum):
+    """What became of a frame. From GREETING on, its content was dropped."""
+
+    ACCEPTED = 0
+    REBOOTED = 1
+    GREETING = 2
+    STALE = 3
+    OTHER_PLAN = 4
+    OTHER_VERSION = 5
+    MALFORMED = 6

@@ -1,0 +1,1 @@
+"""Reading and writing tables: positions, edges, readings and estimates."""

@@ -1,0 +1,65 @@
+"""Builds the compiled core against the stable ABI, so that one binary serves Python 3.11 and up."""
+
+import os
+import shutil
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+# Each binding in djam_edge/_core, and the folders of csrc that it links.
+BINDINGS = {
+    "node": ["node"],
+    "loss": ["loss"],
+    "methods": ["methods", "loss"],
+    "network": ["network", "node"],
+}
+# Fused multiply-adds would make ARM and x86 round differently.
+FLAGS = ["-std=c99", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
+if os.environ.get("DJAM_WERROR"):
+    FLAGS += ["-Wall", "-Wextra", "-Werror"]
+
+
+def files(folders: list[str], pattern: str) -> list[str]:
+    return sorted(str(path) for name in folders for path in Path("csrc", name).glob(pattern))
+
+
+def extension(name: str, folders: list[str]) -> Extension:
+    return Extension(
+        f"djam_edge._core.{name}",
+        [f"djam_edge/_core/{name}.pyx", *files(folders, "*.c")],
+        depends=files([*folders, "include"], "*.h"),
+        include_dirs=["csrc/include", "csrc"],
+        define_macros=[("Py_LIMITED_API", "0x030B0000")],
+        extra_compile_args=FLAGS,
+        py_limited_api=True,
+    )
+
+
+class BuildWithResources(build_ext):
+    """Also ships the broker's configuration, and the C that `djam deploy` compiles on boards."""
+
+    def run(self) -> None:
+        super().run()
+        package = Path(self.get_ext_fullpath("djam_edge._core.node")).parents[1]
+        resources = package / "_resources"
+        shutil.rmtree(resources, ignore_errors=True)
+        for folder in ("csrc/include", "csrc/node", "broker"):
+            shutil.copytree(folder, resources / folder)
+        shutil.copy("build/cython/djam_edge/_core/node.c", resources / "csrc/binding.c")
+
+
+setup(
+    ext_modules=cythonize(
+        [
+            extension(name, folders)
+            for name, folders in BINDINGS.items()
+            if Path(f"djam_edge/_core/{name}.pyx").exists()
+        ],
+        build_dir="build/cython",
+        compiler_directives={"language_level": 3, "emit_code_comments": False},
+    ),
+    cmdclass={"build_ext": BuildWithResources},
+    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+)
