@@ -1,0 +1,108 @@
+"""What the commands share: path types, the flags for reading files, warnings and progress."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from functools import wraps
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from djam_edge._base.durations import parse_duration
+from djam_edge._base.errors import DjamError
+from djam_edge._tables.options import DateOrder, DecimalMark, ReadOptions
+
+INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+INPUT_FILE_OR_FOLDER = click.Path(exists=True, path_type=Path)
+OUTPUT_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
+
+
+def _seconds(text: str) -> float:
+    seconds = parse_duration(str(text))
+    if not 0.001 <= seconds <= 366 * 86400:
+        raise DjamError(f"{text!r} is not between 1 ms and a year.")
+    return seconds
+
+
+_READING_FLAGS = [
+    click.option(
+        "--time-column",
+        "time_columns",
+        metavar="COLUMN",
+        multiple=True,
+        help="The column of times, by name or by number from 1. Repeat it if date and time are apart.",
+    ),
+    click.option("--sensor-column", metavar="COLUMN", help="The column of sensor ids."),
+    click.option(
+        "--value-column",
+        "value_columns",
+        metavar="COLUMN",
+        multiple=True,
+        help="The column of readings. Repeat it for several channels.",
+    ),
+    click.option("--channel-column", metavar="COLUMN", help="The column of channel names."),
+    click.option(
+        "--step",
+        "step_s",
+        type=_seconds,
+        metavar="DURATION",
+        help="The step that readings are binned to, such as 30s, 10min or 1h.",
+    ),
+    click.option(
+        "--date-order",
+        type=click.Choice(get_args(DateOrder), case_sensitive=False),
+        help="How to read 01/02/03.",
+    ),
+    click.option(
+        "--time-zone",
+        metavar="ZONE",
+        help="The zone of times that name none, such as Europe/Paris or +02:00.  [default: UTC]",
+    ),
+    click.option(
+        "--decimal-mark",
+        type=click.Choice(get_args(DecimalMark), case_sensitive=False),
+        help="How to read 1,234.",
+    ),
+    click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1250."),
+    click.option(
+        "--missing-value",
+        "missing_values",
+        type=float,
+        metavar="NUMBER",
+        multiple=True,
+        help="A number that stands for no reading, such as -999. May be repeated.",
+    ),
+]
+
+
+def reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the flags that say how to read READINGS, and pass them on as `options`."""
+
+    @wraps(command)
+    def with_options(*arguments: Any, **flags: Any) -> None:
+        options = ReadOptions(
+            **{field.name: flags.pop(field.name) for field in fields(ReadOptions)}
+        )
+        command(*arguments, options=options, **flags)
+
+    for flag in reversed(_READING_FLAGS):
+        flag(with_options)
+    return with_options
+
+
+def warn(text: str) -> None:
+    click.echo(f"{click.style('Warning:', fg='yellow')} {text}", err=True)
+
+
+@contextmanager
+def progress(description: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+    """Show a bar on a terminal, and yield the function that is told how much is done so far."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(escape(description), total=total)
+        yield lambda done: bar.update(task, completed=done)

@@ -1,0 +1,45 @@
+"""Spelling times, numbers and names in the CSV files that the product writes."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+ROWS_AT_ONCE = 100_000
+
+# A leading sign before a plain word, as in "-1F", can call nothing, and is left as it is.
+FORMULA = re.compile(r"'*(?:[=\t\r]|[-+@](?![\w .-]*\Z))")
+
+
+def text_cell(text: str) -> str:
+    """Quoted where CSV needs it, and behind an apostrophe where a spreadsheet would run it."""
+    if FORMULA.match(text):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
+
+
+def text_cells(texts: Sequence[str]) -> NDArray[np.object_]:
+    return np.array([text_cell(text) for text in texts], object)
+
+
+def time_cells(times: pd.DatetimeIndex) -> NDArray[np.object_]:
+    """ISO 8601 in UTC, all with the fewest decimals that lose nothing."""
+    moments = times.tz_convert(None).to_numpy()
+    exact = (moments.astype(f"datetime64[{unit}]") for unit in ("s", "ms", "us", "ns"))
+    coarsest = next(rounded for rounded in exact if (rounded == moments).all())
+    return np.datetime_as_string(coarsest, timezone="UTC").astype(object)
+
+
+def number_cells(numbers: NDArray[np.float64], digits: int = 15) -> NDArray[np.object_]:
+    """NaN is an empty cell. Fifteen digits give back any decimal that a file could have held."""
+    codes, distinct = pd.factorize(numbers.ravel())
+    spelt = np.array([*map(f"%.{digits}g".__mod__, distinct.tolist()), ""], object)
+    return spelt[codes].reshape(numbers.shape)
+
+
+def csv_lines(*columns: NDArray[np.object_]) -> bytes:
+    """Columns of cells, broadcast against each other, as lines."""
+    cells = [column.ravel().tolist() for column in np.broadcast_arrays(*columns)]
+    return "\n".join([*map(",".join, zip(*cells, strict=True)), ""]).encode()
