@@ -1,0 +1,78 @@
+"""Where a broker is, and what lets a client in."""
+
+import json
+import ssl
+import stat
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from djam_edge._base.errors import DjamError
+from djam_edge._base.files import write_atomically
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_CREDENTIALS_FORM = '{"username": "NAME", "password": "SECRET"}'
+
+
+class Broker(NamedTuple):
+    host: str
+    port: int
+    tls: bool
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+
+class Credentials(NamedTuple):
+    username: str
+    password: str
+
+    def __repr__(self) -> str:
+        return f"Credentials({self.username!r}, ...)"
+
+
+def parse_broker(url: str) -> Broker:
+    if "@" in url:  # not quoted, for it holds a password
+        raise DjamError(
+            "A broker's address must not hold a user name or password. "
+            f"Put them in a credentials file of mode 0600: {_CREDENTIALS_FORM}"
+        )
+    try:
+        parts = urlsplit(url.strip())
+        host, port = parts.hostname, _PORTS[parts.scheme] if parts.port is None else parts.port
+        if host and host.encode("idna") and port and not (parts.path.strip("/") or parts.query):
+            return Broker(host, port, tls=parts.scheme == "mqtts")
+    except (KeyError, ValueError):
+        pass
+    raise DjamError(f"{url!r} is no broker's address. Write mqtt://HOST:PORT or mqtts://HOST:PORT.")
+
+
+def read_credentials(path: Path) -> Credentials:
+    try:
+        content, mode = path.read_bytes(), path.stat().st_mode
+    except OSError as error:
+        raise DjamError(f"{path}: cannot be read: {error.strerror}.") from error
+    if mode & stat.S_IRWXO:
+        raise DjamError(f"{path}: other users can get at this password. Run: chmod 600 {path}")
+    try:
+        credentials = Credentials(**json.loads(content))
+        if all(isinstance(part, str) and part.encode() for part in credentials):
+            return credentials
+    except (TypeError, ValueError):
+        pass
+    raise DjamError(f"{path}: is no credentials file. It should hold {_CREDENTIALS_FORM}")
+
+
+def write_credentials(path: Path, credentials: Credentials) -> None:
+    write_atomically(path, json.dumps(credentials._asdict()) + "\n", mode=0o600)
+
+
+def tls_context(ca_file: Path | None) -> ssl.SSLContext:
+    """Trust `ca_file` alone, or the system's authorities if there is none."""
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except ssl.SSLError as error:
+        raise DjamError(f"{ca_file}: holds no certificate. Give the CA's, as PEM.") from error
+    except OSError as error:
+        raise DjamError(f"{ca_file}: cannot be read: {error.strerror}.") from error

@@ -1,0 +1,40 @@
+"""The JSON that a node publishes. It is strict: null stands for a number that is not there."""
+
+import json
+from typing import TypedDict
+
+FORMAT = 1
+
+
+class EstimateMessage(TypedDict):
+    format: int
+    sensor: str
+    channel: str
+    time: float
+    """Seconds since 1970 by the board's own clock, which may be wrong."""
+    step: int
+    reading: float | None
+    estimate: float | None
+    sd: float | None
+    status: str
+    """ok, suspect, missing or unchecked."""
+    suspect: int
+    """1 or 0, for collectors that drop strings and booleans."""
+
+
+class HealthMessage(TypedDict):
+    format: int
+    sensor: str
+    time: float
+    version: str
+    plan: str
+    """`settings.fingerprint` of the node's configuration."""
+    uptime_s: int
+    links: dict[str, str]
+    """By neighbour: up; down (not heard); or one_way (heard, but it does not hear this node)."""
+    dropped: dict[str, int]
+    """Frames since the start, by cause: stale, other_plan, other_version and malformed."""
+
+
+def encode(message: EstimateMessage | HealthMessage) -> bytes:
+    return json.dumps(message, separators=(",", ":"), allow_nan=False).encode()

@@ -1,0 +1,86 @@
+"""The JSON file that one agent process runs from. It holds no secret."""
+
+import hashlib
+import json
+from pathlib import Path
+from types import UnionType
+from typing import Any, TypedDict, cast, get_origin, is_typeddict
+
+from djam_edge._base.errors import DjamError, suggestion
+from djam_edge._core.config import NodeConfig
+
+FORMAT = 1
+
+
+class NodeSettings(TypedDict):
+    brokers: list[str]
+    """In order of preference. Nodes of one process may lie in different zones."""
+    source: dict[str, Any] | None
+    """As in network.toml."""
+    config: NodeConfig
+
+
+class Settings(TypedDict):
+    """Paths may be relative to the settings file."""
+
+    format: int
+    network: str
+    channels: dict[str, str]
+    """The unit of each channel, in the order of the node's dimensions."""
+    ca_file: str | None
+    credentials_file: str | None
+    state_folder: str | None
+    """Where nodes keep what they have learnt. It is written rarely."""
+    health_file: str | None
+    """What `djam agent --check` reads. It belongs on a tmpfs, such as /run."""
+    home_assistant: bool
+    nodes: dict[str, NodeSettings]
+
+
+def fingerprint(content: NodeConfig | Settings) -> str:
+    """A short name that changes whenever `content` does."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def dump_settings(settings: Settings) -> str:
+    return json.dumps(settings, indent=1) + "\n"
+
+
+def read_settings(path: Path) -> Settings:
+    """Check the outline. Sources and the C node check their own parts when they are built."""
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise DjamError(f"{path}: cannot be read: {error.strerror}.") from error
+    except (ValueError, RecursionError) as error:
+        raise DjamError(
+            f"{path}: is not an agent's settings ({error}). Run `djam deploy` again to write them."
+        ) from error
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise DjamError(
+            f"{path}: is not in format {FORMAT} of the agent's settings. "
+            "Run `djam deploy` again, which installs an agent and settings that match."
+        )
+    _check_keys(content, Settings, str(path))
+    for sensor, node in content["nodes"].items():
+        _check_keys(node, NodeSettings, f"{path}: sensor {sensor!r}")
+    for key in ("ca_file", "credentials_file", "state_folder", "health_file"):
+        content[key] = content[key] and str(path.resolve().parent / content[key])
+    return cast(Settings, content)
+
+
+def _check_keys(content: object, outline: type, place: str) -> None:
+    if not isinstance(content, dict):
+        raise DjamError(f"{place}: should be a JSON object.")
+    keys = outline.__annotations__
+    for key in content.keys() - keys.keys():
+        raise DjamError(f"{place}: unknown key {key!r}. {suggestion(key, keys)}")
+    for key, annotation in keys.items():
+        if key not in content or not isinstance(content[key], _json_types(annotation)):
+            raise DjamError(f"{place}: {key!r} is missing, or holds the wrong type of value.")
+
+
+def _json_types(annotation: Any) -> tuple[type, ...]:
+    if isinstance(annotation, UnionType):
+        return tuple(kind for part in annotation.__args__ for kind in _json_types(part))
+    return (dict if is_typeddict(annotation) else get_origin(annotation) or annotation,)

@@ -1,0 +1,58 @@
+"""Cut a network into the settings of its agent processes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from djam_edge._agent.access import parse_broker
+from djam_edge._agent.settings import FORMAT, NodeSettings, Settings
+from djam_edge._base.errors import DjamError, suggestion
+from djam_edge._core.config import NodeConfig
+from djam_edge._network.model import Network
+
+
+def brokers_of(network: Network, sensor: str) -> list[str]:
+    """Its zone's brokers if the zone has any, else the network's."""
+    zone = network.zones.get(network.sensors[sensor].zone or "")
+    return zone.brokers if zone and zone.brokers else network.mqtt.brokers
+
+
+def agent_settings(
+    network: Network,
+    configs: Mapping[str, NodeConfig],
+    sensors: Iterable[str],
+    *,
+    brokers: Sequence[str] = (),
+    ca_file: str | None = None,
+    credentials_file: str | None = None,
+    state_folder: str | None = None,
+    health_file: str | None = None,
+) -> Settings:
+    """Settings for one process that hosts `sensors`.
+
+    `configs` is `node_configs(network)`, made once for all processes. `brokers` takes the place
+    of the network's own. Paths are as that process will see them.
+    """
+    nodes = {}
+    for sensor in sensors:
+        if sensor not in network.sensors:
+            raise DjamError(
+                f"The network has no sensor {sensor!r}. {suggestion(sensor, network.sensors)}"
+            )
+        urls = [str(parse_broker(url)) for url in brokers or brokers_of(network, sensor)]
+        if not urls:
+            raise DjamError(
+                f'Sensor {sensor!r} has no broker. Set brokers = ["mqtt://HOST:1883"] '
+                "under [mqtt] in the network's file."
+            )
+        source = network.sensors[sensor].source
+        nodes[sensor] = NodeSettings(brokers=urls, source=source, config=configs[sensor])
+    return Settings(
+        format=FORMAT,
+        network=network.name,
+        channels={name: channel.unit for name, channel in network.channels.items()},
+        ca_file=ca_file,
+        credentials_file=credentials_file,
+        state_folder=state_folder,
+        health_file=health_file,
+        home_assistant=network.mqtt.home_assistant,
+        nodes=nodes,
+    )
