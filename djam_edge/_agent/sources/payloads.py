@@ -1,0 +1,54 @@
+"""Finding a number in what a device or a program sent: bare, or inside JSON."""
+
+import json
+import math
+from typing import Any
+
+from djam_edge._agent.sources.base import NoReading
+
+MAX_PAYLOAD_BYTES = 64 * 1024
+ABSENT = object()
+
+
+def number(value: object) -> float:
+    """A finite number, which some firmware sends as a string."""
+    if isinstance(value, str | int | float) and not isinstance(value, bool):
+        try:
+            # float() would read "1_0" as 10.
+            if math.isfinite(found := float(value)) and "_" not in str(value):
+                return found
+        except (ValueError, OverflowError):
+            pass
+    if isinstance(value, dict):
+        raise NoReading(f"got JSON with the keys {', '.join(value)}: choose one with `key`")
+    raise NoReading(f"got {'null' if value is None else repr(value)[:60]}, which is not a number")
+
+
+def decode(payload: bytes) -> Any:
+    """JSON, or else the text itself."""
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise NoReading(f"got more than {MAX_PAYLOAD_BYTES} bytes")
+    text = payload.decode("utf-8-sig", errors="replace").strip()
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return text
+
+
+def find(document: Any, key: str | list[str]) -> Any:
+    """Follow a path such as "sensors.0.value", or return ABSENT. A list's names may hold dots."""
+    if isinstance(key, str) and isinstance(document, dict) and key in document:
+        return document[key]
+    for name in key.split(".") if isinstance(key, str) else key:
+        if isinstance(document, dict) and name in document:
+            document = document[name]
+        elif isinstance(document, list) and name.isdecimal() and int(name) < len(document):
+            document = document[int(name)]
+        else:
+            return ABSENT
+    return document
+
+
+def lacks(key: str | list[str], document: Any) -> NoReading:
+    found = f"the keys {', '.join(document)}" if isinstance(document, dict) else repr(document)[:60]
+    return NoReading(f"found no {key!r}, only {found}")
