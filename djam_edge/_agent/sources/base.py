@@ -68,11 +68,12 @@ class SampledSource(HeldSource):
 
     Steps come `step_s` apart, but their phase is set by the neighbours, so each one re-aims the
     next sample. The head start leaves room for retries. Sampling no more often than this keeps a
-    sensor from warming itself.
+    sensor from warming itself. `sample` may block, and may raise anything.
     """
 
-    def __init__(self, table: SourceTable, step_s: float) -> None:
+    def __init__(self, table: SourceTable, step_s: float, sample: Callable[[], float]) -> None:
         super().__init__(table.get("max_age_s", max(1.5 * step_s, _MIN_MAX_AGE_S)), "no answer")
+        self._sample = sample
         self._step_s = step_s
         self._pause_s = min(_RETRY_PAUSE_S, step_s / 8)
         self._sample_s = 0.0
@@ -80,12 +81,8 @@ class SampledSource(HeldSource):
         self._rescheduled = threading.Event()
         self._closed = threading.Event()
 
-    def sample(self) -> float:
-        """Ask the sensor. It may block, and may raise anything."""
-        raise NotImplementedError
-
     def start(self) -> None:
-        threading.Thread(target=self._run, name=type(self).__name__, daemon=True).start()
+        threading.Thread(target=self._run, name="source", daemon=True).start()
 
     def begin_step(self, step: int) -> None:
         head_start_s = min(
@@ -119,7 +116,7 @@ class SampledSource(HeldSource):
     def _attempt(self) -> float | str:
         started_s = time.monotonic()
         try:
-            value = self.sample()
+            value = self._sample()
         except NoReading as reason:
             return str(reason)
         except BaseException as error:  # a user's function may even call sys.exit

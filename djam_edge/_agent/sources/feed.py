@@ -8,6 +8,7 @@ from importlib import import_module
 
 from djam_edge._agent.sources.base import NoReading, Source
 from djam_edge._agent.sources.tables import SourceTable, check_source, source_topics
+from djam_edge._base.errors import DjamError
 
 log = logging.getLogger("djam.sources")
 
@@ -43,7 +44,11 @@ class Feed:
                 label = f"sensor {sensor!r}" + (f", {channel}" if len(channels) > 1 else "")
                 check_source(table, f"{label}: source")
                 kind = import_module(f"{__package__}.{table['kind']}")
-                self._inputs[index] = _Input(label, table, kind.open_source(table, sensor, step_s))
+                try:
+                    source = kind.open_source(table, sensor, step_s)
+                except DjamError as error:
+                    raise DjamError(f"{label}: source: {error}") from error
+                self._inputs[index] = _Input(label, table, source)
         for each in self._inputs.values():
             each.source.on_value = self._notice_value
             each.source.start()

@@ -5,7 +5,7 @@ from typing import Any
 from paho.mqtt.client import topic_matches_sub
 
 from djam_edge._agent.sources.base import HeldSource, NoReading, Source
-from djam_edge._agent.sources.payloads import ABSENT, decode, find, lacks, number
+from djam_edge._agent.sources.payloads import ABSENT, decode, find, pick
 from djam_edge._agent.sources.tables import SourceTable
 
 # Battery sensors report on change, and otherwise about once an hour.
@@ -36,13 +36,11 @@ class _Subscription(HeldSource):
             document = decode(payload)
             if not _matches(document, self._match):
                 return
-            value = find(document, self._key) if self._key else document
-            if self._key and value is ABSENT:
-                # Devices also send messages about other things, such as their battery.
-                if self._last is None:
-                    self.hold(f"{topic}: {lacks(self._key, document)}")
+            # Devices also send messages about other things, such as their battery.
+            is_aside = self._key and find(document, self._key) is ABSENT
+            if is_aside and isinstance(self._last, float):
                 return
-            outcome = number(value)
+            outcome = pick(document, self._key)
         except NoReading as reason:
             outcome = f"{topic}: {reason}"
         # The broker repeats a retained message at each reconnection, even a dead device's.

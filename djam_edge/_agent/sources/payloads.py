@@ -49,6 +49,10 @@ def find(document: Any, key: str | list[str]) -> Any:
     return document
 
 
-def lacks(key: str | list[str], document: Any) -> NoReading:
-    found = f"the keys {', '.join(document)}" if isinstance(document, dict) else repr(document)[:60]
-    return NoReading(f"found no {key!r}, only {found}")
+def pick(document: Any, key: str | list[str] | None) -> float:
+    """The number at `key`, or with no key the whole document as a number."""
+    value = find(document, key) if key else document
+    if value is ABSENT:
+        found = ", ".join(document) if isinstance(document, dict) else repr(document)[:60]
+        raise NoReading(f"found no key {key!r}, only {found}")
+    return number(value)

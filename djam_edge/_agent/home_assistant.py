@@ -1,0 +1,101 @@
+"""What tells Home Assistant about a sensor: a device with an estimate and a fault for each channel.
+
+Publish `discovery` retained on connecting, and again whenever `is_birth` says so.
+"""
+
+import json
+import re
+from collections.abc import Mapping
+
+from djam_edge import __version__
+from djam_edge._base.topics import Topics
+
+_PREFIX = "homeassistant"
+BIRTH_TOPIC = f"{_PREFIX}/status"
+
+# Home Assistant objects to a class with a unit that it does not expect, so each entry has the
+# units, and where they do not settle the matter, what the channel's name must hold.
+_DEVICE_CLASSES = [
+    ("temperature", ("°C", "°F", "K"), ""),
+    ("humidity", ("%",), "hum|^rh$"),
+    ("moisture", ("%",), "moist|soil"),
+    ("pressure", ("Pa", "hPa", "kPa", "mbar"), ""),
+    ("illuminance", ("lx",), ""),
+    ("carbon_dioxide", ("ppm",), "co2"),
+]
+_UNIT_SPELLINGS = {"C": "°C", "degC": "°C", "F": "°F", "degF": "°F", "%RH": "%", "lux": "lx"}
+
+
+def is_birth(topic: str, payload: bytes) -> bool:
+    """Whether Home Assistant has just started, and so has forgotten what it was told."""
+    return topic == BIRTH_TOPIC and payload == b"online"
+
+
+def discovery_filter(network: str, sensor: str) -> str:
+    """Matches this sensor's discovery topics, and no other sensor's."""
+    return f"{_PREFIX}/+/{_device_id(network, sensor)}/+/config"
+
+
+def discovery(network: str, sensor: str, units: Mapping[str, str]) -> list[tuple[str, bytes]]:
+    """(topic, payload) for each entity. `units` has the unit of each channel."""
+    topics, device_id = Topics(network), _device_id(network, sensor)
+    shared = {
+        "availability_topic": topics.availability(sensor),
+        "device": {
+            "identifiers": [device_id],
+            "name": f"{network} {sensor}",
+            "model": "djam-edge node",
+            "sw_version": __version__,
+        },
+        "origin": {"name": "djam-edge", "sw_version": __version__},
+    }
+    messages = []
+    for channel, unit in units.items():
+        state_topic = topics.estimate(sensor, channel)
+        for component, role, entity in (
+            ("sensor", "estimate", _estimate(channel, _UNIT_SPELLINGS.get(unit, unit))),
+            ("binary_sensor", "fault", _fault(channel, state_topic)),
+        ):
+            object_id = f"{_escaped(channel)}-{role}"
+            own = {"unique_id": f"{device_id}-{object_id}", "state_topic": state_topic}
+            payload = json.dumps(entity | own | shared, separators=(",", ":")).encode()
+            messages.append((f"{_PREFIX}/{component}/{device_id}/{object_id}/config", payload))
+    return messages
+
+
+def _estimate(channel: str, unit: str) -> dict[str, object]:
+    entity: dict[str, object] = {
+        "name": channel,
+        # A null renders as None, which Home Assistant shows as unknown.
+        "value_template": "{{ value_json.estimate }}",
+        "state_class": "measurement",
+        "suggested_display_precision": 2,
+    }
+    if unit:
+        entity["unit_of_measurement"] = unit
+    for device_class, class_units, name_pattern in _DEVICE_CLASSES:
+        if unit in class_units and re.search(name_pattern, channel, re.IGNORECASE):
+            return entity | {"device_class": device_class}
+    return entity
+
+
+def _fault(channel: str, state_topic: str) -> dict[str, object]:
+    return {
+        "name": f"{channel} fault",
+        "device_class": "problem",
+        "value_template": "{{ 'ON' if value_json.suspect or value_json.reading is none "
+        "else 'OFF' }}",
+        # Only what changes rarely: Home Assistant stores a row at each change of an attribute.
+        "json_attributes_topic": state_topic,
+        "json_attributes_template": "{{ {'status': value_json.status, "
+        "'problem': value_json.get('problem')} | tojson }}",
+    }
+
+
+def _device_id(network: str, sensor: str) -> str:
+    return f"djam-{_escaped(network)}-{_escaped(sensor)}"
+
+
+def _escaped(name: str) -> str:
+    """Discovery topics allow letters, digits, _ and - alone. No two names share a result."""
+    return re.sub(r"[^A-Za-z0-9]", lambda found: f"_{ord(found[0]):x}_", name)
