@@ -28,13 +28,31 @@ static inline double djam_message(double model, double heard, double reflection)
     return model + reflection * (model - heard);
 }
 
+/* The Huber resolvent for one `a`, as a function of b. Inner loops keep it to spare the divisions. */
+typedef struct {
+    double offset, gain, max_pull, inverse_a;
+} djam_huber_map;
+
+static inline djam_huber_map djam_huber_prepare(double a, double y, double precision,
+                                                double max_pull)
+{
+    const double gain = precision / (a + precision);
+    return (djam_huber_map){gain * a * y, gain, max_pull, 1.0 / a};
+}
+
+static inline double djam_huber_apply(const djam_huber_map *map, double b)
+{
+    const double pull = djam_clamp(map->offset - map->gain * b, -map->max_pull, map->max_pull);
+    return (b + pull) * map->inverse_a;
+}
+
 /* argmin h(y - x) + a/2 * x^2 - b * x for a > 0, where h(r) is precision/2 * r^2 until its slope
  * reaches `max_pull`, and linear beyond. A missing reading is precision 0 with any finite y. */
 static inline double djam_huber_resolvent(double a, double b, double y, double precision,
                                           double max_pull)
 {
-    const double pull = precision * (a * y - b) / (a + precision);
-    return (b + djam_clamp(pull, -max_pull, max_pull)) / a;
+    const djam_huber_map map = djam_huber_prepare(a, y, precision, max_pull);
+    return djam_huber_apply(&map, b);
 }
 
 #endif

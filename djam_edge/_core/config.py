@@ -3,6 +3,7 @@
 Configurations hold JSON types alone, because agent settings store them as they are.
 """
 
+import zlib
 from enum import IntEnum
 from typing import Any, NotRequired, TypedDict
 
@@ -29,6 +30,11 @@ class NodeConfig(TypedDict):
     links: list[LinkConfig]
     channels: NotRequired[list[dict[str, float]]]
     loss: NotRequired[dict[str, Any]]
+
+
+def link_tag(*parts: object) -> int:
+    """32 bits that change with anything that the two ends of an edge must agree on."""
+    return zlib.crc32(ascii(parts).encode())
 
 
 class Status(IntEnum):

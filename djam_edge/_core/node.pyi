@@ -20,20 +20,20 @@ class Node:
         """A step has begun (in `poll`, `receive` or `begin_step`) and has no reading yet."""
     @property
     def settled(self) -> bool:
-        """It has its reading, holds this step's frame from each link that is up, and owes none."""
+        """It has its reading, has heard its neighbours or given up on them, and owes no frame."""
     def begin_step(self, step: int, now_ms: int) -> None:
         """For step_ms = 0: count from 1. The step that the node is in already changes nothing."""
     def set_reading(self, values: Sequence[float]) -> None:
         """One value a channel, NaN where missing. A later call in the same step replaces it."""
     def receive(self, link: int, frame: bytes, now_ms: int) -> int:
-        """Return a Receipt. It is cheap: the update waits for the next `poll` or `estimates`."""
+        """Return a Receipt. It is cheap: the update waits for the next `poll`."""
     def poll(self, now_ms: int) -> list[tuple[int, bytes]]:
         """Run the timers, and return the (link, frame) pairs that are due."""
     def wait_ms(self, now_ms: int) -> int: ...
     def reconnected(self) -> None:
         """Frames may have been lost: send to each neighbour again, and ask for its latest."""
     def estimates(self) -> list[tuple[float, float, float, int]]:
-        """(reading, estimate, sd, Status) for each dimension."""
+        """(reading, estimate, sd, Status) for each dimension, as of the last `poll`."""
     def links(self) -> list[tuple[int, int, int]]:
         """(LinkState, sequence last sent, sequence last accepted) for each link.
 

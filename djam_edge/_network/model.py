@@ -1,12 +1,27 @@
 """What network.toml holds. docs/configuration.md describes each key."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
 FORMAT = 1
+NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
+# Well inside what a node takes, so that squares and inverses of these are too.
+LARGEST = 1e12
+
 Method = Literal["djam", "wave"]
-Positive = Annotated[float, Field(gt=0)]
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Positive = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Step = Annotated[float, Field(ge=0.001, le=366 * 86400)]
+T = TypeVar("T")
+
+
+def for_channel(value: T | dict[str, T] | None, channel: str, default: T) -> T:
+    """A key of a sensor or an edge holds one number for all channels, or a table of them."""
+    if isinstance(value, dict):
+        return value.get(channel, default)
+    return default if value is None else value
 
 
 class Table(BaseModel):
@@ -25,13 +40,24 @@ class Zone(Table):
 
 class Channel(Table):
     unit: str = ""
+    valid_min: Number | None = None
+    valid_max: Number | None = None
+    noise_sd: Positive = 0.05
+    change_sd: Positive = 1.0
+    persistence: Share = 0.9
+    threshold: Positive = 4.0
+    tolerance: Positive = 0.001
 
 
 class Sensor(Table):
-    x: float | None = None
-    y: float | None = None
-    lat: float | None = None
-    lon: float | None = None
+    x: Number | None = None
+    y: Number | None = None
+    lat: Annotated[float, Field(ge=-90, le=90)] | None = None
+    lon: Annotated[float, Field(ge=-180, le=360)] | None = None
+    offset: Number | dict[str, Number] | None = None
+    noise_sd: Positive | dict[str, Positive] | None = None
+    valid_min: Number | dict[str, Number] | None = None
+    valid_max: Number | dict[str, Number] | None = None
     board: str | None = None
     """An SSH destination. Sensors that share one run in one process."""
     zone: str | None = None
@@ -41,16 +67,22 @@ class Sensor(Table):
 
 class Edge(Table):
     between: Annotated[list[str], Field(min_length=2, max_length=2)]
+    weight: Positive | dict[str, Positive] = 1.0
 
 
 class Network(Table):
     format: int = FORMAT
-    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")]
+    name: Annotated[str, Field(pattern=NAME_PATTERN)]
     method: Method = "djam"
-    step_s: Positive = 60.0
-    heartbeat_s: Positive = 30.0
+    step_s: Step = 60.0
+    heartbeat_s: Annotated[float, Field(ge=0.016, le=86400)] = 90.0
     mqtt: Mqtt = Mqtt()
+    source: dict[str, Any] | None = None
+    """For each sensor that has none of its own."""
     zones: dict[str, Zone] = {}
-    channels: dict[str, Channel]
-    sensors: dict[str, Sensor]
+    channels: Annotated[dict[str, Channel], Field(min_length=1)]
+    sensors: Annotated[dict[str, Sensor], Field(min_length=1)]
     edges: list[Edge]
+
+    def source_of(self, sensor: str) -> dict[str, Any] | None:
+        return self.sensors[sensor].source or self.source

@@ -1,0 +1,51 @@
+/* The wire format, as docs/protocol.md gives it: a header, a part for each channel, a checksum. */
+#ifndef DJAM_FRAME_H
+#define DJAM_FRAME_H
+
+#include "djam.h"
+
+enum djam_frame_flag {
+    DJAM_FRAME_ASKS = 1,  /* Please answer. */
+    DJAM_FRAME_HEARS = 2, /* The sender hears the receiver. */
+    DJAM_FRAME_READY = 4, /* The parts belong to `step`. Otherwise they mean nothing. */
+};
+
+typedef struct djam_header {
+    uint32_t tag;
+    uint32_t sequence;
+    uint32_t echo; /* The sequence that the sender last saw from the receiver. */
+    uint32_t step;
+    uint8_t flags;
+} djam_header;
+
+/* A reading is judged in rounds. Each round sees only the neighbours' verdicts of the round before,
+ * so the outcome cannot depend on the order in which frames arrive. */
+#define DJAM_ROUNDS                 3
+#define DJAM_REPORT_TRUSTED(round)  (1u << (round))
+#define DJAM_REPORT_HAS_PAST        (1u << DJAM_ROUNDS)
+#define DJAM_REPORT_STIFFNESS_SHIFT 4 /* The top bits: a move below tolerance << these is idle. */
+
+/* What a sensor node says about one channel, beside its message. */
+typedef struct djam_report {
+    float level;    /* The reading less its offset. Meaningless unless trusted. */
+    float previous; /* The level that it ended the last step on. */
+    float unrest;   /* Recent squared surprise, where 1 is what the plan expects. */
+    uint8_t flags;
+} djam_report;
+
+/* False for NaN too. */
+static inline bool djam_in_range(double value)
+{
+    return value >= -DJAM_MAX_MAGNITUDE && value <= DJAM_MAX_MAGNITUDE;
+}
+
+/* `report` is NULL for a node with a fixed loss, whose parts are the message alone. */
+void djam_put_header(uint8_t **cursor, const djam_header *header);
+void djam_put_part(uint8_t **cursor, double message, const djam_report *report);
+void djam_take_part(const uint8_t **cursor, double *message, djam_report *report);
+
+/* Check all of a frame. If it is DJAM_ACCEPTED, fill `header` and move the cursor to the parts. */
+djam_receipt djam_open_frame(const uint8_t **cursor, size_t size, const djam_config *config,
+                             uint32_t tag, djam_header *header);
+
+#endif

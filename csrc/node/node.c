@@ -1,0 +1,296 @@
+/* The node's events: steps, readings, frames in, frames out.
+ *
+ * Within a step, all that the node says is a function of its past, its reading and each
+ * neighbour's latest frame. Repeats, losses and order can delay the answer, but not change it.
+ */
+#include "node.h"
+
+#include <float.h>
+#include <math.h>
+
+#include "bytes.h"
+#include "djam_loss.h"
+#include "djam_math.h"
+
+/* A move this small relative to the value is rounding, which would never die down. */
+#define ROUNDING (16 * DBL_EPSILON)
+
+static bool has_parts(const djam_node *node)
+{
+    return node->phase >= DJAM_GATHERING;
+}
+
+static bool runs_on_own_clock(const djam_node *node)
+{
+    return node->config->sensors && node->config->step_ms;
+}
+
+static void solve_fixed_loss(djam_node *node)
+{
+    const djam_config *config = node->config;
+    double a = 0, b[DJAM_MAX_DIMENSION] = {0}, model[DJAM_MAX_DIMENSION];
+
+    for (unsigned link = 0; link < config->link_count; link++) {
+        if (!djam_link_usable(&node->links[link]))
+            continue;
+        const djam_edge *edge = djam_edge_at(node, link, 0);
+        const double coupling = djam_coupling(edge->weight, edge->reflection);
+        a += coupling;
+        for (unsigned channel = 0; channel < config->dimension; channel++)
+            b[channel] += coupling * djam_lane_at(node, link, channel)->heard;
+    }
+    for (unsigned channel = 0; channel < config->dimension; channel++)
+        model[channel] = node->channels[channel].model;
+    config->loss->resolve(config->loss, a, b, model);
+    for (unsigned channel = 0; channel < config->dimension; channel++)
+        if (djam_in_range(model[channel]))
+            node->channels[channel].model = model[channel];
+}
+
+static double message_for(const djam_node *node, unsigned link, unsigned channel)
+{
+    const double model = node->channels[channel].model;
+    if (node->phase != DJAM_SOLVING || !djam_link_usable(&node->links[link]))
+        return model;
+    const double heard = djam_lane_at(node, link, channel)->heard;
+    return djam_clamp(djam_message(model, heard, djam_edge_at(node, link, channel)->reflection),
+                      -DJAM_MAX_MAGNITUDE, DJAM_MAX_MAGNITUDE);
+}
+
+static bool has_news_for(const djam_node *node, unsigned link)
+{
+    for (unsigned channel = 0; channel < node->config->dimension; channel++) {
+        const djam_lane *lane = djam_lane_at(node, link, channel);
+        const unsigned stiffness = 1u << (lane->report.flags >> DJAM_REPORT_STIFFNESS_SHIFT);
+        const double idle =
+            node->config->tolerance[channel] * stiffness + ROUNDING * fabs(lane->sent);
+        if (lane->sent_flags != node->channels[channel].flags ||
+            fabs(message_for(node, link, channel) - lane->sent) > idle)
+            return true;
+    }
+    return false;
+}
+
+static void update(djam_node *node)
+{
+    const djam_config *config = node->config;
+    node->outdated = false;
+    if (config->loss)
+        solve_fixed_loss(node);
+    else
+        for (unsigned channel = 0; channel < config->dimension; channel++)
+            djam_field_update(node, channel);
+
+    for (unsigned link = 0; link < config->link_count; link++)
+        if (node->links[link].state == DJAM_LINK_UP && has_news_for(node, link))
+            node->links[link].owed = true;
+}
+
+void djam_begin_step(djam_node *node, uint32_t step, uint32_t now_ms)
+{
+    const djam_config *config = node->config;
+    if (step == node->step || !config->sensors)
+        return;
+    if (has_parts(node) && node->outdated)
+        update(node);
+    for (unsigned channel = 0; channel < config->dimension; channel++) {
+        if (has_parts(node))
+            node->channels[channel].past = node->channels[channel].next;
+        node->channels[channel].reading = NAN;
+    }
+    for (unsigned link = 0; link < config->link_count; link++) {
+        node->links[link].current = false;
+        if (node->links[link].state == DJAM_LINK_UP)
+            node->links[link].retries = 0;
+    }
+    node->step = step;
+    node->step_began_ms = now_ms;
+    node->phase = DJAM_SAMPLING;
+    node->stirred = true;
+}
+
+uint32_t djam_step(const djam_node *node)
+{
+    return node->step;
+}
+
+bool djam_wants_reading(const djam_node *node)
+{
+    return node->phase == DJAM_SAMPLING;
+}
+
+void djam_set_reading(djam_node *node, const double *reading)
+{
+    if (!node->config->sensors)
+        return;
+    for (unsigned channel = 0; channel < node->config->dimension; channel++) {
+        node->channels[channel].reading = isfinite(reading[channel]) ? reading[channel] : NAN;
+        djam_field_open(node, channel);
+    }
+    for (unsigned link = 0; link < node->config->link_count; link++)
+        if (node->links[link].state == DJAM_LINK_UP)
+            node->links[link].owed = true;
+    node->phase = DJAM_GATHERING;
+    node->outdated = node->stirred = true;
+}
+
+/* Boards share no clock, so the first to begin a step takes the others along. The limit on how
+ * often keeps a neighbour with absurd steps from making the network spin. */
+static void follow(djam_node *node, uint32_t step, uint32_t now_ms)
+{
+    const uint32_t lead = step - node->step;
+    if (runs_on_own_clock(node)) {
+        if (lead == 0 || lead > INT32_MAX || now_ms - node->joined_ms < node->config->step_ms / 2)
+            return;
+        node->joined_ms = now_ms;
+    } else if (lead != 1) {
+        return;
+    }
+    djam_begin_step(node, step, now_ms);
+}
+
+djam_receipt djam_receive(djam_node *node, unsigned link, const uint8_t *frame, size_t size,
+                          uint32_t now_ms)
+{
+    const djam_config *config = node->config;
+    if (link >= config->link_count)
+        return DJAM_MALFORMED;
+
+    djam_header header;
+    djam_receipt receipt = djam_open_frame(&frame, size, config, config->tags[link].in, &header);
+    if (receipt == DJAM_ACCEPTED)
+        receipt = djam_link_admit(&node->links[link], &header, now_ms);
+    if (receipt <= DJAM_GREETING)
+        node->stirred = true;
+    if (receipt >= DJAM_GREETING)
+        return receipt;
+
+    follow(node, header.step, now_ms);
+    node->outdated = true;
+    if (header.step == node->step && (header.flags & DJAM_FRAME_READY)) {
+        for (unsigned channel = 0; channel < config->dimension; channel++) {
+            djam_lane *lane = djam_lane_at(node, link, channel);
+            djam_take_part(&frame, &lane->heard, config->sensors ? &lane->report : NULL);
+        }
+        node->links[link].current = true;
+    }
+    return receipt;
+}
+
+static uint32_t gathering_left_ms(const djam_node *node, uint32_t now_ms)
+{
+    for (unsigned link = 0; link < node->config->link_count; link++)
+        if (node->links[link].state == DJAM_LINK_UP && !node->links[link].current)
+            return djam_remaining_ms(node->step_began_ms, 2 * node->pace.patience_ms, now_ms);
+    return 0;
+}
+
+static void advance(djam_node *node, uint32_t now_ms)
+{
+    const djam_config *config = node->config;
+    const uint32_t elapsed_ms = now_ms - node->step_began_ms;
+    if (runs_on_own_clock(node) && elapsed_ms >= config->step_ms) {
+        /* A host that wakes a little late does not stretch the period. */
+        const uint32_t late_ms = elapsed_ms - config->step_ms;
+        djam_begin_step(node, node->step + 1,
+                        late_ms < node->pace.patience_ms ? now_ms - late_ms : now_ms);
+    }
+    for (unsigned link = 0; link < config->link_count; link++)
+        if (djam_link_run_timers(&node->links[link], &node->pace, has_parts(node), now_ms))
+            node->outdated = true;
+    if (node->phase == DJAM_GATHERING && gathering_left_ms(node, now_ms) == 0)
+        node->phase = DJAM_SOLVING;
+    if (node->phase == DJAM_SOLVING && node->outdated)
+        update(node);
+    node->polled_ms = now_ms;
+    node->stirred = false;
+    node->cursor = 0;
+}
+
+static size_t write_frame(djam_node *node, unsigned link, uint8_t *frame, uint32_t now_ms)
+{
+    const djam_config *config = node->config;
+    djam_header header = {
+        .tag = config->tags[link].out,
+        .step = node->step,
+        .flags = has_parts(node) ? DJAM_FRAME_READY : 0,
+    };
+    uint8_t *cursor = frame;
+
+    djam_link_stamp(&node->links[link], &header, now_ms);
+    djam_put_header(&cursor, &header);
+    for (unsigned channel = 0; channel < config->dimension; channel++) {
+        djam_lane *lane = djam_lane_at(node, link, channel);
+        lane->sent = message_for(node, link, channel);
+        lane->sent_flags = node->channels[channel].flags;
+        if (config->sensors) {
+            const djam_report report = djam_field_report(node, channel);
+            djam_put_part(&cursor, lane->sent, &report);
+        } else {
+            djam_put_part(&cursor, lane->sent, NULL);
+        }
+    }
+    return djam_seal(frame, cursor);
+}
+
+size_t djam_poll(djam_node *node, uint32_t now_ms, unsigned *link, uint8_t *frame)
+{
+    if (node->stirred || now_ms != node->polled_ms)
+        advance(node, now_ms);
+    for (; node->cursor < node->config->link_count; node->cursor++) {
+        if (node->links[node->cursor].owed) {
+            *link = node->cursor;
+            return write_frame(node, *link, frame, now_ms);
+        }
+    }
+    return 0;
+}
+
+static uint32_t sooner(uint32_t one_ms, uint32_t other_ms)
+{
+    return one_ms < other_ms ? one_ms : other_ms;
+}
+
+uint32_t djam_wait_ms(const djam_node *node, uint32_t now_ms)
+{
+    const djam_config *config = node->config;
+    if (node->stirred || (node->phase == DJAM_SAMPLING && runs_on_own_clock(node)))
+        return 0;
+    uint32_t wait_ms = config->heartbeat_ms;
+    if (runs_on_own_clock(node))
+        wait_ms = sooner(wait_ms, djam_remaining_ms(node->step_began_ms, config->step_ms, now_ms));
+    if (node->phase == DJAM_GATHERING)
+        wait_ms = sooner(wait_ms, gathering_left_ms(node, now_ms));
+    for (unsigned link = 0; link < config->link_count; link++)
+        wait_ms = sooner(
+            wait_ms, djam_link_wait_ms(&node->links[link], &node->pace, has_parts(node), now_ms));
+    return wait_ms;
+}
+
+void djam_reconnected(djam_node *node)
+{
+    for (unsigned link = 0; link < node->config->link_count; link++) {
+        node->links[link].owed = node->links[link].asking = true;
+        node->links[link].retries = 0;
+    }
+    node->stirred = true;
+}
+
+bool djam_settled(const djam_node *node)
+{
+    return !node->stirred && node->cursor == node->config->link_count &&
+           (node->phase == DJAM_SOLVING || node->phase == DJAM_IDLE);
+}
+
+djam_estimate djam_estimate_of(const djam_node *node, unsigned channel)
+{
+    const djam_channel *own = &node->channels[channel];
+    const double offset = node->config->sensors ? node->config->sensors[channel].offset : 0;
+    return (djam_estimate){own->reading, own->model + offset, own->sd, (djam_status)own->status};
+}
+
+djam_link_info djam_link_of(const djam_node *node, unsigned link)
+{
+    const djam_link *end = &node->links[link];
+    return (djam_link_info){(djam_link_state)end->state, end->next_sequence - 1, end->accepted};
+}

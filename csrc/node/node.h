@@ -1,0 +1,72 @@
+/* A node's memory, and the calls between the files that work on it. */
+#ifndef DJAM_NODE_H
+#define DJAM_NODE_H
+
+#include "djam.h"
+#include "link.h"
+
+/* One channel of one link. */
+typedef struct djam_lane {
+    double heard, sent; /* The latest message each way. */
+    djam_report report; /* The neighbour's. */
+    uint8_t sent_flags;
+} djam_lane;
+
+/* What a channel carries from one step to the next. */
+typedef struct djam_past {
+    float level;    /* The trusted reading, or else what the neighbours' readings implied. */
+    float variance; /* Of `level`. */
+    float unrest;
+    bool known;
+    bool suspect;
+} djam_past;
+
+typedef struct djam_channel {
+    double reading;
+    double model; /* For a sensor node, a level. */
+    djam_past past;
+    djam_past next; /* What `past` becomes if the step ends now. */
+    float sd;
+    uint8_t status; /* A djam_status. */
+    uint8_t flags;  /* Of its report. */
+} djam_channel;
+
+typedef enum djam_phase {
+    DJAM_IDLE,      /* Before the host's first step. */
+    DJAM_SAMPLING,  /* Waiting for the reading. */
+    DJAM_GATHERING, /* Waiting for the neighbours: a verdict on half of them would waste frames. */
+    DJAM_SOLVING,
+} djam_phase;
+
+struct djam_node {
+    const djam_config *config;
+    djam_channel *channels;
+    djam_lane *lanes;
+    djam_link *links;
+    djam_pace pace;
+    uint32_t step;
+    uint32_t step_began_ms;
+    uint32_t joined_ms; /* When it last followed a neighbour into a step. */
+    uint32_t polled_ms;
+    uint8_t phase;  /* A djam_phase. */
+    uint8_t cursor; /* No link before this one is owed a frame. */
+    bool outdated;  /* Something has come in since the last update. */
+    bool stirred;   /* Something has come in since the last poll. */
+};
+
+static inline djam_lane *djam_lane_at(const djam_node *node, unsigned link, unsigned channel)
+{
+    return &node->lanes[link * node->config->dimension + channel];
+}
+
+static inline const djam_edge *djam_edge_at(const djam_node *node, unsigned link, unsigned channel)
+{
+    return &node->config->edges[link * node->config->dimension + channel];
+}
+
+/* field.c: a sensor node's channel, from its reading and the usable lanes. */
+void djam_field_open(djam_node *node, unsigned channel);
+void djam_field_update(djam_node *node, unsigned channel);
+djam_report djam_field_report(const djam_node *node, unsigned channel);
+
+#endif

@@ -1,0 +1,94 @@
+/* Checking a configuration, and laying a node out in the caller's memory. */
+#include <math.h>
+#include <string.h>
+
+#include "node.h"
+
+/* C99 has no static assertion. A negative size stops the build. */
+#define FITS(name, condition) typedef char name[(condition) ? 1 : -1]
+#define NODE_BYTES            DJAM_NODE_BYTES(0, 0)
+#define CHANNEL_BYTES         (DJAM_NODE_BYTES(1, 0) - NODE_BYTES)
+#define LINK_BYTES            (DJAM_NODE_BYTES(0, 1) - NODE_BYTES)
+#define LANE_BYTES            (DJAM_NODE_BYTES(1, 1) - DJAM_NODE_BYTES(1, 0) - LINK_BYTES)
+FITS(node_fits, sizeof(djam_node) <= NODE_BYTES);
+FITS(channel_fits, sizeof(djam_channel) <= CHANNEL_BYTES);
+FITS(link_fits, sizeof(djam_link) <= LINK_BYTES);
+FITS(lane_fits, sizeof(djam_lane) <= LANE_BYTES);
+
+static bool within(double value, double low, double high)
+{
+    return value >= low && value <= high;
+}
+
+static bool is_positive(double value)
+{
+    return within(value, 1 / DJAM_MAX_MAGNITUDE, DJAM_MAX_MAGNITUDE);
+}
+
+static bool sensor_is_sound(const djam_sensor *sensor)
+{
+    return djam_in_range(sensor->offset) && is_positive(sensor->noise_sd) &&
+           is_positive(sensor->change_sd) && within(sensor->persistence, 0, 1) &&
+           is_positive(sensor->threshold) && djam_in_range(sensor->valid_min) &&
+           djam_in_range(sensor->valid_max) && sensor->valid_min < sensor->valid_max;
+}
+
+static bool config_is_sound(const djam_config *config)
+{
+    if (!config || config->dimension < 1 || config->dimension > DJAM_MAX_DIMENSION ||
+        config->link_count > DJAM_MAX_LINKS || config->step_ms > INT32_MAX ||
+        config->heartbeat_ms < 16 || config->heartbeat_ms > 1ul << 28 || !config->tolerance ||
+        (config->link_count && !(config->tags && config->edges)) ||
+        !config->sensors == !config->loss)
+        return false;
+    for (unsigned channel = 0; channel < config->dimension; channel++)
+        if (!within(config->tolerance[channel], 0, DJAM_MAX_MAGNITUDE) ||
+            (config->sensors && !sensor_is_sound(&config->sensors[channel])))
+            return false;
+    for (int lane = 0; lane < config->link_count * config->dimension; lane++) {
+        const djam_edge *edge = &config->edges[lane];
+        if (!(edge->weight == 0 || is_positive(edge->weight)) ||
+            !(edge->reflection >= 0 && edge->reflection < 1))
+            return false;
+    }
+    return true;
+}
+
+/* Long enough for an answer on any working link, and short enough to retry within a step. */
+static uint32_t patience_ms(const djam_config *config)
+{
+    const uint32_t of_heartbeat = config->heartbeat_ms / 16, of_step = config->step_ms / 8 + 1;
+    return config->step_ms && of_step < of_heartbeat ? of_step : of_heartbeat;
+}
+
+djam_node *djam_init(void *memory, size_t bytes, const djam_config *config, uint32_t seed,
+                     uint32_t now_ms)
+{
+    if (!memory || (uintptr_t)memory % sizeof(double) || !config_is_sound(config))
+        return NULL;
+    const size_t dimension = config->dimension, link_count = config->link_count;
+    if (bytes < DJAM_NODE_BYTES(dimension, link_count))
+        return NULL;
+
+    djam_node *node = memset(memory, 0, DJAM_NODE_BYTES(dimension, link_count));
+    node->config = config;
+    node->channels = (djam_channel *)((double *)memory + NODE_BYTES / sizeof(double));
+    node->lanes = (djam_lane *)(node->channels + dimension);
+    node->links = (djam_link *)(node->lanes + dimension * link_count);
+    node->pace = (djam_pace){config->heartbeat_ms, patience_ms(config)};
+    node->step_began_ms = node->polled_ms = now_ms;
+    node->joined_ms = now_ms - config->step_ms;
+    node->phase = config->loss ? DJAM_SOLVING : config->step_ms ? DJAM_SAMPLING : DJAM_IDLE;
+    node->outdated = node->stirred = true;
+
+    for (unsigned channel = 0; channel < dimension; channel++) {
+        node->channels[channel].reading = NAN;
+        node->channels[channel].sd = NAN;
+        if (config->sensors)
+            djam_field_open(node, channel);
+    }
+    /* The odd multiplier puts even a boot counter's values far apart. */
+    for (unsigned link = 0; link < link_count; link++)
+        djam_link_init(&node->links[link], seed * 0x9E3779B1u, now_ms);
+    return node;
+}
