@@ -21,6 +21,8 @@ class Source:
     def __init__(self) -> None:
         self.on_value: Callable[[], None] = lambda: None
         """Called, from any thread, when a new value is ready."""
+        self.turn = threading.Lock()
+        """Shared by a sensor's channels, which tend to read one chip or one serial port."""
 
     def start(self) -> None:
         """Begin any work in the background."""
@@ -115,11 +117,15 @@ class SampledSource(HeldSource):
 
     def _attempt(self) -> float | str:
         started_s = time.monotonic()
+        has_turn = self.turn.acquire(timeout=self._step_s / 4)  # the other channel may be hung
         try:
             value = self._sample()
         except NoReading as reason:
             return str(reason)
         except BaseException as error:  # a user's function may even call sys.exit
             return f"{type(error).__name__}: {error}"
+        finally:
+            if has_turn:
+                self.turn.release()
         self._sample_s = time.monotonic() - started_s
         return value

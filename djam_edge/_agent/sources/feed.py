@@ -2,6 +2,7 @@
 
 import logging
 import math
+import threading
 import time
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -49,7 +50,9 @@ class Feed:
                 except DjamError as error:
                     raise DjamError(f"{label}: source: {error}") from error
                 self._inputs[index] = _Input(label, table, source)
+        turn = threading.Lock()
         for each in self._inputs.values():
+            each.source.turn = turn
             each.source.on_value = self._notice_value
             each.source.start()
 

@@ -5,7 +5,7 @@ from typing import Any
 from paho.mqtt.client import topic_matches_sub
 
 from djam_edge._agent.sources.base import HeldSource, NoReading, Source
-from djam_edge._agent.sources.payloads import ABSENT, decode, find, pick
+from djam_edge._agent.sources.payloads import ABSENT, MAX_PAYLOAD_BYTES, decode, find, pick
 from djam_edge._agent.sources.tables import SourceTable
 
 # Battery sensors report on change, and otherwise about once an hour.
@@ -20,7 +20,7 @@ class _Subscription(HeldSource):
     def __init__(self, table: SourceTable, step_s: float) -> None:
         self._topic: str = table["topic"]
         self._has_wildcard = "+" in self._topic or "#" in self._topic
-        self._key: str | list[str] | None = table.get("key")
+        self._key: str | None = table.get("key")
         self._match: dict[str, Any] = table.get("match", {})
         self._last: float | str | None = None
         silence = f"no {'matching ' if self._match else ''}message on {self._topic}"
@@ -37,11 +37,13 @@ class _Subscription(HeldSource):
             if not _matches(document, self._match):
                 return
             # Devices also send messages about other things, such as their battery.
-            is_aside = self._key and find(document, self._key) is ABSENT
-            if is_aside and isinstance(self._last, float):
+            lacks_key = self._key and find(document, self._key) is ABSENT
+            if lacks_key and isinstance(document, dict) and isinstance(self._last, float):
                 return
             outcome = pick(document, self._key)
         except NoReading as reason:
+            if self._match and len(payload) > MAX_PAYLOAD_BYTES:  # unread, so whose is unknown
+                return
             outcome = f"{topic}: {reason}"
         # The broker repeats a retained message at each reconnection, even a dead device's.
         if not (retained and outcome == self._last):

@@ -35,21 +35,19 @@ def decode(payload: bytes) -> Any:
         return text
 
 
-def find(document: Any, key: str | list[str]) -> Any:
-    """Follow a path such as "sensors.0.value", or return ABSENT. A list's names may hold dots."""
-    if isinstance(key, str) and isinstance(document, dict) and key in document:
+def find(document: Any, key: str) -> Any:
+    """Follow a path such as "sensors.0.PM2.5", whose names may hold dots, or return ABSENT."""
+    if isinstance(document, list):
+        document = {str(index): item for index, item in enumerate(document)}
+    if not isinstance(document, dict):
+        return ABSENT
+    if key in document:
         return document[key]
-    for name in key.split(".") if isinstance(key, str) else key:
-        if isinstance(document, dict) and name in document:
-            document = document[name]
-        elif isinstance(document, list) and name.isdecimal() and int(name) < len(document):
-            document = document[int(name)]
-        else:
-            return ABSENT
-    return document
+    name = max((name for name in document if key.startswith(f"{name}.")), key=len, default=None)
+    return ABSENT if name is None else find(document[name], key[len(name) + 1 :])
 
 
-def pick(document: Any, key: str | list[str] | None) -> float:
+def pick(document: Any, key: str | None) -> float:
     """The number at `key`, or with no key the whole document as a number."""
     value = find(document, key) if key else document
     if value is ABSENT:

@@ -3,7 +3,6 @@
 Checking touches no hardware and no file, because it also runs on the workstation.
 """
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -17,7 +16,7 @@ _DEVICE_GROUPS = ["dialout", "gpio", "i2c", "plugdev", "spi", "video"]
 
 
 def _is_number(value: Any) -> bool:
-    return type(value) in (int, float) and abs(value) < 1e300 and math.isfinite(value)
+    return type(value) in (int, float) and abs(value) < 1e300  # which NaN is not
 
 
 def _is_text(value: Any) -> bool:
@@ -30,12 +29,6 @@ def _is_topic(value: Any) -> bool:
     first, *rest = value.removesuffix("/#").split("/")
     # A leading wildcard would let the board read its way into every other board's topics.
     return not any(set(level) & {"+", "#"} for level in [first, *(r for r in rest if r != "+")])
-
-
-def _is_key(value: Any) -> bool:
-    if isinstance(value, list):
-        return bool(value) and all(map(_is_text, value))
-    return _is_text(value)
 
 
 def _is_match(value: Any) -> bool:
@@ -60,7 +53,7 @@ def _is_function(value: Any) -> bool:
 
 _SECONDS: _Rule = (lambda value: _is_number(value) and value > 0, "a number of seconds above 0")
 _DEVICE: _Rule = (_is_text, "the device's name or its folder in /sys, in quotes")
-_KEY: _Rule = (_is_key, 'a path into the JSON, such as "BME280.Temperature"')
+_KEY: _Rule = (_is_text, 'a path into the JSON, such as "BME280.Temperature"')
 _MATCH: _Rule = (_is_match, 'a table of values to look for, such as { model = "Nexus-TH", id = 7 }')
 _COMMON: dict[str, _Rule] = {
     "scale": (lambda value: _is_number(value) and value != 0, "a number other than 0"),
@@ -139,7 +132,9 @@ def channel_sources(
     if source is None:
         return [None] * len(channels)
     is_single = isinstance(source.get("kind"), str) or not any(
-        isinstance(value, dict) for key, value in source.items() if key != "match"
+        isinstance(value, dict)
+        for key, value in source.items()
+        if key != "match" or key in channels
     )
     if is_single and len(channels) == 1:
         return [check_source(source, where)]
