@@ -1,0 +1,1 @@
+"""Watching a running network from a workstation: what `djam status` hears, judges and records."""

@@ -1,0 +1,167 @@
+"""From reports to a verdict. The dataclasses here are, key for key, what `--json` prints."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+from djam_edge._monitor.reports import Estimate, NodeReports, Reports
+
+FORMAT = 1
+_MISSED_REPORTS = 3
+_SLACK_S = 5.0
+
+NodeState = Literal["online", "stale", "silent", "offline", "unseen"]
+_DOWN = ("silent", "offline", "unseen")
+
+
+class Verdict(StrEnum):
+    """In the order of their exit statuses, which are those of a Nagios plugin."""
+
+    OK = "ok"
+    WARNING = "warning"
+    CRITICAL = "critical"
+    UNKNOWN = "unknown"
+
+    @property
+    def exit_status(self) -> int:
+        return list(Verdict).index(self)
+
+
+@dataclass(frozen=True)
+class ChannelView:
+    reading: float | None = None
+    estimate: float | None = None
+    sd: float | None = None
+    status: str | None = None
+    problem: str | None = None
+
+
+@dataclass(frozen=True)
+class SensorView:
+    state: NodeState
+    verdict: Verdict
+    age_s: float | None
+    version: str | None
+    other_plan: bool
+    dropped_frames: dict[str, int]
+    channels: dict[str, ChannelView]
+
+
+@dataclass(frozen=True)
+class EdgeView:
+    between: tuple[str, str]
+    """Of a one-way edge, the first is heard by the second."""
+    state: Literal["dead", "one_way"]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    format: int
+    network: str
+    verdict: Verdict
+    brokers: dict[str, str | None]
+    """Why each is out of contact, or None."""
+    sensors: dict[str, SensorView]
+    broken_edges: list[EdgeView]
+    dropped_messages: int
+
+
+def judge(reports: Reports, plans: Mapping[str, str], now_s: float, wall_time: float) -> Snapshot:
+    """`plans` has the fingerprint that each node should report. `now_s` is monotonic."""
+    network = reports.network
+    patience_s = _MISSED_REPORTS * max(network.step_s, network.heartbeat_s) + _SLACK_S
+    sensors, links = {}, {}
+    for sensor in network.sensors:
+        broker, node = reports.about(sensor)
+        since_s = reports.connected_s.get(broker) if broker else None
+        quiet_s = None if since_s is None else now_s - max(since_s, node.heard_s or since_s)
+        age_s = _age_s(node, now_s, wall_time)
+        state = _state(node, age_s, quiet_s, patience_s)
+        channels = {name: _channel(node.estimates.get(name)) for name in network.channels}
+        other_plan = bool(node.health and node.health.plan != plans[sensor])
+        sensors[sensor] = SensorView(
+            state=state,
+            verdict=_sensor_verdict(state, other_plan, channels),
+            age_s=None if age_s is None else round(age_s, 1),
+            version=node.health.version if node.health else None,
+            other_plan=other_plan,
+            dropped_frames=node.health.dropped if node.health else {},
+            channels=channels,
+        )
+        if node.health and state not in _DOWN:
+            links[sensor] = node.health.links
+    edges = [view for edge in network.edges for view in _broken(*edge.between, links=links)]
+    verdicts = [view.verdict for view in sensors.values()]
+    verdicts += [Verdict.WARNING] * bool(edges or any(reports.failures.values()))
+    verdicts += [Verdict.UNKNOWN] * (not reports.connected_s)
+    return Snapshot(
+        format=FORMAT,
+        network=network.name,
+        verdict=max(verdicts, key=lambda verdict: verdict.exit_status),
+        brokers={str(broker): failure for broker, failure in reports.failures.items()},
+        sensors=sensors,
+        broken_edges=edges,
+        dropped_messages=reports.dropped,
+    )
+
+
+def is_conclusive(snapshot: Snapshot) -> bool:
+    """Whether every node is accounted for, so that listening for longer would add nothing."""
+    return all(
+        view.state == "offline"
+        or (
+            view.state == "online"
+            and view.version is not None
+            and all(channel.status for channel in view.channels.values())
+        )
+        for view in snapshot.sensors.values()
+    )
+
+
+def _age_s(node: NodeReports, now_s: float, wall_time: float) -> float | None:
+    """A retained report can be dated only by the board's clock, and a Pi has no RTC."""
+    if node.heard_s is not None:
+        return now_s - node.heard_s
+    return None if node.board_time is None else wall_time - node.board_time
+
+
+def _state(
+    node: NodeReports, age_s: float | None, quiet_s: float | None, patience_s: float
+) -> NodeState:
+    if quiet_s is None or node.online is None:
+        return "unseen"
+    if not node.online:
+        return "offline"
+    # A broker that restarts from its database says "online" for boards that died meanwhile.
+    if quiet_s > patience_s:
+        return "silent"
+    return "stale" if abs(age_s or 0) > patience_s else "online"
+
+
+def _channel(message: Estimate | None) -> ChannelView:
+    if message is None:
+        return ChannelView()
+    return ChannelView(message.reading, message.estimate, message.sd, message.status, message.problem)
+
+
+def _sensor_verdict(state: NodeState, other_plan: bool, channels: dict[str, ChannelView]) -> Verdict:
+    if state in _DOWN:
+        return Verdict.CRITICAL
+    all_ok = all(channel.status == "ok" for channel in channels.values())
+    return Verdict.OK if state == "online" and all_ok and not other_plan else Verdict.WARNING
+
+
+def _broken(*ends: str, links: Mapping[str, Mapping[str, str]]) -> Iterator[EdgeView]:
+    """Each end knows whether it hears the other, and whether it is heard."""
+    a, b = ends
+    if a not in links or b not in links:
+        yield EdgeView((a, b), "dead")
+        return
+    at_a, at_b = links[a].get(b, "down"), links[b].get(a, "down")
+    a_is_heard = at_b != "down" and at_a != "one_way"
+    b_is_heard = at_a != "down" and at_b != "one_way"
+    if not (a_is_heard or b_is_heard):
+        yield EdgeView((a, b), "dead")
+    elif a_is_heard != b_is_heard:
+        yield EdgeView((a, b) if a_is_heard else (b, a), "one_way")
