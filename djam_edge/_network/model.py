@@ -86,3 +86,16 @@ class Network(Table):
 
     def source_of(self, sensor: str) -> dict[str, Any] | None:
         return self.sensors[sensor].source or self.source
+
+    def valid_range(self, sensor: str, channel: str) -> tuple[float, float]:
+        own, shared = self.sensors[sensor], self.channels[channel]
+        return (
+            for_channel(own.valid_min, channel, for_channel(shared.valid_min, channel, -LARGEST)),
+            for_channel(own.valid_max, channel, for_channel(shared.valid_max, channel, LARGEST)),
+        )
+
+    def offset(self, sensor: str, channel: str) -> float:
+        return for_channel(self.sensors[sensor].offset, channel, 0.0)
+
+    def noise_sd(self, sensor: str, channel: str) -> float:
+        return for_channel(self.sensors[sensor].noise_sd, channel, self.channels[channel].noise_sd)

@@ -1,0 +1,5 @@
+"""Real C nodes, exchanging their real frames, in this process."""
+
+from djam_edge._simulation.field import simulate
+
+__all__ = ["simulate"]
