@@ -6,7 +6,6 @@ from scipy import sparse
 
 from djam_edge._base.errors import DjamError
 from djam_edge._core.config import LinkConfig, NodeConfig, link_tag
-from djam_edge._learning.wave import reflections
 from djam_edge._network.model import Network, for_channel
 
 _LONGEST_STEP_MS = 2**31 - 1
@@ -36,6 +35,8 @@ def _sensor_config(network: Network, sensor: str, channel: str) -> dict[str, flo
 def _reflections(network: Network, channel: str, weights: NDArray[np.float64]) -> list[float]:
     if network.method == "djam" or not network.edges:
         return [0.0] * len(weights)
+    from djam_edge._learning.wave import reflections
+
     first, second = edge_ends(network).T
     one_way = sparse.csr_array((weights, (first, second)), shape=(len(network.sensors),) * 2)
     curvature = np.array([network.noise_sd(sensor, channel) ** -2 for sensor in network.sensors])
