@@ -4,11 +4,11 @@ import sys
 
 
 def main() -> None:
-    # The agent parses its own arguments: boards carry neither Click nor Rich.
-    if sys.argv[1:2] == ["agent"]:
+    # This is how boards start the agent, and they carry neither Click nor Rich.
+    if len(sys.argv) == 3 and sys.argv[1] == "agent" and sys.argv[2].endswith(".json"):
         from djam_edge._agent.main import main as run_agent
 
-        sys.exit(run_agent(sys.argv[2:]))
+        sys.exit(run_agent(sys.argv[2]))
 
     from djam_edge._cli import djam
 

@@ -1,7 +1,7 @@
 """The JSON that a node publishes. It is strict: null stands for a number that is not there."""
 
 import json
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 FORMAT = 1
 
@@ -20,6 +20,8 @@ class EstimateMessage(TypedDict):
     """ok, suspect, missing or unchecked."""
     suspect: int
     """1 or 0, for collectors that drop strings and booleans."""
+    problem: NotRequired[str]
+    """Why the source gave no reading."""
 
 
 class HealthMessage(TypedDict):

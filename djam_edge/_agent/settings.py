@@ -31,15 +31,13 @@ class Settings(TypedDict):
     credentials_file: str | None
     state_folder: str | None
     """Where nodes keep what they have learnt. It is written rarely."""
-    health_file: str | None
-    """What `djam agent --check` reads. It belongs on a tmpfs, such as /run."""
     home_assistant: bool
     nodes: dict[str, NodeSettings]
 
 
-def fingerprint(content: NodeConfig | Settings) -> str:
-    """A short name that changes whenever `content` does."""
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]
+def fingerprint(config: NodeConfig) -> str:
+    """A short name that changes whenever `config` does."""
+    return hashlib.sha256(json.dumps(config, sort_keys=True).encode()).hexdigest()[:12]
 
 
 def dump_settings(settings: Settings) -> str:
@@ -64,7 +62,7 @@ def read_settings(path: Path) -> Settings:
     _check_keys(content, Settings, str(path))
     for sensor, node in content["nodes"].items():
         _check_keys(node, NodeSettings, f"{path}: sensor {sensor!r}")
-    for key in ("ca_file", "credentials_file", "state_folder", "health_file"):
+    for key in ("ca_file", "credentials_file", "state_folder"):
         content[key] = content[key] and str(path.resolve().parent / content[key])
     return cast(Settings, content)
 

@@ -1,6 +1,7 @@
 """Cut a network into the settings of its agent processes."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 from djam_edge._agent.access import parse_broker
 from djam_edge._agent.settings import FORMAT, NodeSettings, Settings
@@ -21,15 +22,14 @@ def agent_settings(
     sensors: Iterable[str],
     *,
     brokers: Sequence[str] = (),
-    ca_file: str | None = None,
-    credentials_file: str | None = None,
-    state_folder: str | None = None,
-    health_file: str | None = None,
+    ca_file: str | Path | None = None,
+    credentials_file: str | Path | None = None,
+    state_folder: str | Path | None = None,
 ) -> Settings:
     """Settings for one process that hosts `sensors`.
 
     `configs` is `node_configs(network)`, made once for all processes. `brokers` takes the place
-    of the network's own. Paths are as that process will see them.
+    of the network's own. A Path is one on this machine. A str is kept as it is, for a board.
     """
     nodes = {}
     for sensor in sensors:
@@ -49,10 +49,13 @@ def agent_settings(
         format=FORMAT,
         network=network.name,
         channels={name: channel.unit for name, channel in network.channels.items()},
-        ca_file=ca_file,
-        credentials_file=credentials_file,
-        state_folder=state_folder,
-        health_file=health_file,
+        ca_file=_stored(ca_file),
+        credentials_file=_stored(credentials_file),
+        state_folder=_stored(state_folder),
         home_assistant=network.mqtt.home_assistant,
         nodes=nodes,
     )
+
+
+def _stored(path: str | Path | None) -> str | None:
+    return str(path.resolve()) if isinstance(path, Path) else path

@@ -1,0 +1,95 @@
+"""Says that a node is online and how its links fare, on MQTT and in the log."""
+
+import time
+
+from djam_edge import __version__
+from djam_edge._agent.agent import Agent, Duty
+from djam_edge._agent.loop import now_ms
+from djam_edge._agent.messages import FORMAT, HealthMessage, encode
+from djam_edge._agent.settings import fingerprint
+from djam_edge._base.topics import ONLINE
+from djam_edge._core.config import LinkState, Receipt
+
+_LOOK_EVERY_MS = 1000
+_REFRESH_HEARTBEATS = 10
+_DROPPED = [Receipt.STALE, Receipt.OTHER_PLAN, Receipt.OTHER_VERSION, Receipt.MALFORMED]
+_LINK_FAULTS = {
+    LinkState.DOWN: "neighbour {!r} is silent. Going on without it.",
+    LinkState.ONE_WAY: "neighbour {!r} is heard, but does not hear this node. Check the ACL.",
+}
+
+
+class Health(Duty):
+    def __init__(self, agent: Agent) -> None:
+        super().__init__(agent)
+        self._plan = fingerprint(agent.config)
+        self._heartbeat_ms = agent.config["heartbeat_ms"]
+        self._started_ms = self._published_ms = now_ms()
+        self._published: tuple[list[LinkState], dict[str, int]] | None = None
+        self._excused_until_ms: list[int] = []
+        self._has_had_company = False
+
+    def connected(self) -> None:
+        self._published = None
+        self._excused_until_ms = [now_ms() + 2 * self._heartbeat_ms] * len(self.agent.neighbours)
+        self._say_online()
+        self.agent.host.loop.wake(self._look)
+
+    def _look(self, now: int) -> int:
+        links = [LinkState(state) for state, _, _ in self.agent.node.links()]
+        self._log_isolation(links)
+        # Without a broker every link is down, and the connection has said why.
+        if self.agent.connection.session:
+            self._log_links(links, now)
+            self._publish_if_due(links, now)
+        return _LOOK_EVERY_MS
+
+    def _log_isolation(self, links: list[LinkState]) -> None:
+        journal, sensor = self.agent.host.journal, self.agent.sensor
+        if LinkState.UP in links:
+            self._has_had_company = True
+            journal.mended(self, sensor, f"Sensor {sensor!r} has neighbours again.")
+        elif self._has_had_company:
+            message = f"Sensor {sensor!r} is cut off: it goes on alone, with status unchecked."
+            journal.fault(self, sensor, message)
+
+    def _log_links(self, links: list[LinkState], now: int) -> None:
+        journal, sensor = self.agent.host.journal, self.agent.sensor
+        for link, (neighbour, state) in enumerate(zip(self.agent.neighbours, links, strict=True)):
+            if state == LinkState.UP:
+                # One look may fall into a handshake, so a fault has to be seen twice.
+                self._excused_until_ms[link] = now + 2 * _LOOK_EVERY_MS
+                message = f"Sensor {sensor!r}: neighbour {neighbour!r} is back."
+                journal.mended((sensor, link), sensor, message)
+            elif now >= self._excused_until_ms[link]:
+                message = f"Sensor {sensor!r}: {_LINK_FAULTS[state].format(neighbour)}"
+                journal.fault((sensor, link), sensor, message)
+
+    def _publish_if_due(self, links: list[LinkState], now: int) -> None:
+        agent = self.agent
+        receipts = agent.node.receipts()
+        receipts[Receipt.OTHER_PLAN] += agent.strangers_frames
+        dropped = {cause.name.lower(): receipts[cause] for cause in _DROPPED}
+        age_heartbeats = (now - self._published_ms) / self._heartbeat_ms
+        if age_heartbeats >= _REFRESH_HEARTBEATS:
+            self._say_online()  # a will from an earlier connection may have come late
+        elif self._published and self._published[0] == links:
+            if self._published[1] == dropped or age_heartbeats < 1:
+                return
+        self._published, self._published_ms = (links, dropped), now
+        message = HealthMessage(
+            format=FORMAT,
+            sensor=agent.sensor,
+            time=round(time.time(), 1),
+            version=__version__,
+            plan=self._plan,
+            uptime_s=(now - self._started_ms) // 1000,
+            links={n: state.name.lower() for n, state in zip(agent.neighbours, links, strict=True)},
+            dropped=dropped,
+        )
+        agent.connection.publish(agent.host.topics.health(agent.sensor), encode(message), True)
+        agent.connection.flush()
+
+    def _say_online(self) -> None:
+        agent = self.agent
+        agent.connection.publish(agent.host.topics.availability(agent.sensor), ONLINE, retain=True)

@@ -1,0 +1,74 @@
+"""The process that runs on a board: its nodes, each with all the duties of a sensor."""
+
+import logging
+import os
+import signal
+import sys
+from pathlib import Path
+
+from djam_edge import __version__
+from djam_edge._agent import home_assistant
+from djam_edge._agent.agent import Agent, Duty, Host
+from djam_edge._agent.estimates import Estimates
+from djam_edge._agent.health import Health
+from djam_edge._agent.journal import log
+from djam_edge._agent.sampling import Sampling
+from djam_edge._agent.settings import read_settings
+from djam_edge._agent.state import State
+from djam_edge._agent.systemd import Notifier
+from djam_edge._base.errors import DjamError, listing
+
+
+class _Discovery(Duty):
+    def subscriptions(self) -> list[str]:
+        return [home_assistant.BIRTH_TOPIC]
+
+    def connected(self) -> None:
+        settings, sensor = self.agent.host.settings, self.agent.sensor
+        messages = home_assistant.discovery(settings["network"], sensor, settings["channels"])
+        for topic, payload in messages:
+            self.agent.connection.publish(topic, payload, retain=True)
+
+    def receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        if home_assistant.is_birth(topic, payload) and not retained:
+            self.connected()
+
+
+def main(settings_file: str) -> int:
+    """Run until SIGTERM or SIGINT, and return the exit status."""
+    # The journal has its own time stamps.
+    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
+    logging.basicConfig(
+        level=logging.INFO, format=f"{stamp}%(levelname)s %(message)s", datefmt="%F %T"
+    )
+    try:
+        host = Host(read_settings(Path(settings_file)))
+        agents = [_sensor_agent(host, sensor) for sensor in host.settings["nodes"]]
+    except DjamError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
+    if address := os.environ.pop("NOTIFY_SOCKET", None):
+        host.loop.wake(Notifier(address, agents).look)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: host.loop.stop())
+    network, sensors = host.settings["network"], listing(host.settings["nodes"])
+    log.info("djam-edge %s runs %s of network %r.", __version__, sensors, network)
+    host.run(agents)
+    log.info("Stopped.")
+    return 0
+
+
+def _sensor_agent(host: Host, sensor: str) -> Agent:
+    agent = Agent(host, sensor)
+    if folder := host.settings["state_folder"] or os.environ.get("STATE_DIRECTORY"):
+        State(agent, Path(folder))
+    feed = Sampling(agent).feed
+    Estimates(agent, lambda: feed.problems)
+    Health(agent)
+    if host.settings["home_assistant"]:
+        _Discovery(agent)
+    return agent
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1]))

@@ -1,0 +1,1 @@
+"""Real agents on a real broker, fed and watched from one process."""

@@ -1,0 +1,144 @@
+"""Brokers that the test bed runs itself, on loopback."""
+
+import asyncio
+import ctypes
+import getpass
+import logging
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import Future
+from contextlib import suppress
+from pathlib import Path
+
+from djam_edge._base.errors import DjamError
+from djam_edge._base.files import RESOURCES, write_atomically
+
+LOOPBACK = "127.0.0.1"
+_START_S = 30
+_PR_SET_PDEATHSIG = 1
+
+
+def free_port() -> int:
+    with socket.create_server((LOOPBACK, 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def find_mosquitto() -> str | None:
+    """Debian keeps it in sbin, which is not on an ordinary user's PATH."""
+    return shutil.which("mosquitto", path=f"{os.getenv('PATH', '')}:/usr/sbin:/usr/local/sbin")
+
+
+def open_configuration(folder: Path, port: int) -> Path:
+    """broker/testbed.conf, moved to `port`."""
+    text = (RESOURCES / "broker/testbed.conf").read_text()
+    path = folder / "testbed.conf"
+    write_atomically(path, re.sub(r"(?m)^listener \d+", f"listener {port}", text))
+    return path
+
+
+class Mosquitto:
+    def __init__(self, configuration: Path, port: int) -> None:
+        if not (program := find_mosquitto()):
+            raise DjamError(
+                "Mosquitto is not installed. Install it (sudo apt install mosquitto), "
+                "or use the embedded broker."
+            )
+        self.port = port
+        self._words = [program, "-c", str(configuration)]
+        self._log = configuration.with_suffix(".log")
+        text = configuration.read_text()
+        if os.geteuid() == 0 and not re.search(r"(?m)^user ", text):
+            # Changing user would cut its tie to this process, and its access to private files.
+            write_atomically(configuration, f"user {getpass.getuser()}\n{text}")
+
+    def start(self) -> None:
+        prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+        with self._log.open("wb") as log:
+            self.process = subprocess.Popen(
+                self._words,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+                # It then ends even if this process is killed outright.
+                preexec_fn=prctl and (lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)),
+            )
+        try:
+            self._await_listener()
+        except BaseException:
+            self.stop()
+            raise
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+    def revive(self) -> None:
+        if self.process.poll() is not None:
+            self.start()
+
+    def _await_listener(self) -> None:
+        deadline_s = time.monotonic() + _START_S
+        while self.process.poll() is None and time.monotonic() < deadline_s:
+            with suppress(OSError), socket.create_connection((LOOPBACK, self.port), _START_S):
+                return
+            time.sleep(0.01)
+        last_words = " ".join(self._log.read_text(errors="replace").splitlines()[-2:])
+        raise DjamError(f"Mosquitto did not start on port {self.port}: {last_words}")
+
+
+class Embedded:
+    """amqtt, in a thread. It is far slower than Mosquitto, but needs no installing."""
+
+    def __init__(self, port: int) -> None:
+        self.port = port
+
+    def start(self) -> None:
+        # It logs each client that leaves as an error.
+        for name in ("amqtt", "transitions"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+        started: Future[None] = Future()
+        self._stopping: Future[None] = Future()
+        self._thread = threading.Thread(
+            target=lambda: asyncio.run(self._serve(started)), daemon=True
+        )
+        self._thread.start()
+        started.result()
+
+    def stop(self) -> None:
+        self._stopping.set_result(None)
+        self._thread.join(_START_S)
+
+    def revive(self) -> None:
+        """It lives as long as this process does."""
+
+    async def _serve(self, started: Future[None]) -> None:
+        asyncio.get_running_loop().set_exception_handler(lambda *_: None)
+        try:
+            from amqtt.broker import Broker
+
+            broker = Broker(
+                {
+                    "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{self.port}"}},
+                    "plugins": {
+                        "amqtt.plugins.authentication.AnonymousAuthPlugin": {
+                            "allow_anonymous": True
+                        }
+                    },
+                }
+            )
+            await broker.start()
+        except Exception as error:
+            started.set_exception(DjamError(f"The embedded broker did not start: {error}"))
+            return
+        started.set_result(None)
+        await asyncio.wrap_future(self._stopping)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(broker.shutdown(), timeout=2)
