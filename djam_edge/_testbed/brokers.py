@@ -116,9 +116,6 @@ class Embedded:
         self._stopping.set_result(None)
         self._thread.join(_START_S)
 
-    def revive(self) -> None:
-        """It lives as long as this process does."""
-
     async def _serve(self, started: Future[None]) -> None:
         asyncio.get_running_loop().set_exception_handler(lambda *_: None)
         try:

@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import IO
 
 from djam_edge._agent.settings import Settings
@@ -45,6 +46,7 @@ class _Process:
         # In its own session Ctrl-C does not reach it, and the test bed ends it in good order.
         self.popen = subprocess.Popen(
             words,
+            bufsize=0,
             env=environment,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -54,11 +56,13 @@ class _Process:
         assert self.popen.stdin and self.popen.stdout
         self.input, self.output = self.popen.stdin, self.popen.stdout
         self.lines = Lines(self.output.fileno())
+        self.unsent = bytearray()
+        # It may be waiting to write to us, so we never wait to write to it.
+        os.set_blocking(self.input.fileno(), False)
 
-    def send(self, content: object) -> None:
-        with suppress(BrokenPipeError):  # the end of its output will tell
-            self.input.write(json.dumps(content).encode() + b"\n")
-            self.input.flush()
+    def flush(self) -> None:
+        with suppress(BlockingIOError, BrokenPipeError):  # if it has died, its output will tell
+            del self.unsent[: os.write(self.input.fileno(), self.unsent)]
 
 
 class Fleet:
@@ -84,15 +88,16 @@ class Fleet:
             }
         )
         for process in processes:
-            selector.register(process.output, selectors.EVENT_READ, process)
-            process.send(process.settings)
+            selector.register(process.output, selectors.EVENT_READ, partial(self._hear, process))
+            self._send(process, process.settings)
 
     def step(self, readings: Mapping[str, Sequence[float]]) -> dict[str, Report]:
         """Give each node its next reading, and wait for what they make of them."""
         self._step += 1
         self._rest.begin_step(self._step)
         for process in self._processes:
-            process.send([self._step, {name: readings[name] for name in process.settings["nodes"]}])
+            own = {sensor: readings[sensor] for sensor in process.settings["nodes"]}
+            self._send(process, [self._step, own])
         return self.come_to_rest()
 
     def come_to_rest(self, patience_s: float = PATIENCE_S) -> dict[str, Report]:
@@ -105,9 +110,21 @@ class Fleet:
                     "lets them read and write their edges."
                 )
             for key, _ in self._selector.select(_LOOK_EVERY_S):
-                self._hear(key.data)
+                key.data()
             self._tend()
         return self._rest.reports
+
+    def _send(self, process: _Process, content: object) -> None:
+        process.unsent += json.dumps(content).encode() + b"\n"
+        process.flush()
+        if process.unsent:
+            send_rest = partial(self._send_rest, process)
+            self._selector.register(process.input, selectors.EVENT_WRITE, send_rest)
+
+    def _send_rest(self, process: _Process) -> None:
+        process.flush()
+        if not process.unsent:
+            self._selector.unregister(process.input)
 
     def _hear(self, process: _Process) -> None:
         try:
@@ -152,8 +169,7 @@ def _end(processes: list[_Process]) -> None:
     try:
         for process in processes:
             process.output.close()
-            with suppress(BrokenPipeError):
-                process.input.close()
+            process.input.close()
         deadline_s = time.monotonic() + _FAREWELL_S
         for process in processes:
             with suppress(subprocess.TimeoutExpired):
