@@ -1,0 +1,84 @@
+"""Readings through a sensor network of real agents, step by step."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.typing import NDArray
+
+from djam_edge._network.model import Network
+from djam_edge._network.nodes import node_configs
+from djam_edge._site.settings import agent_settings
+from djam_edge._tables.types import Estimates, Readings
+from djam_edge._testbed.fleet import Fleet, running_fleet, share_out
+from djam_edge._testbed.venue import BrokerChoice, open_venue
+
+
+class FieldBed:
+    """Use `running_field`."""
+
+    def __init__(self, fleet: Fleet, readings: Readings, description: str) -> None:
+        self.description = description
+        self.step_seconds: list[float] = []
+        """For each step so far, the time from feeding the readings to rest."""
+        self._fleet, self._readings = fleet, readings
+        self._rows = np.full((*readings.values.shape, 4), np.nan)
+        self._at_start = self._sent_so_far()
+
+    def steps(self) -> Iterator[NDArray[np.float64]]:
+        """Run each step, and yield (reading, estimate, sd, status) by sensor and channel."""
+        sensors = self._readings.sensors
+        for values, row in zip(self._readings.values, self._rows, strict=True):
+            began_s = time.perf_counter()
+            reports = self._fleet.step(dict(zip(sensors, values.tolist(), strict=True)))
+            self.step_seconds.append(time.perf_counter() - began_s)
+            row[:] = [reports[sensor].estimates for sensor in sensors]
+            yield row
+
+    @property
+    def estimates(self) -> Estimates:
+        """Once all steps have run."""
+        _, estimate, sd, status = np.moveaxis(self._rows, -1, 0)
+        return Estimates(self._readings, estimate, sd, status.astype(np.uint8))
+
+    @property
+    def traffic(self) -> tuple[float, float]:
+        """Frames and their bytes, for each node and step. MQTT's headers are not counted."""
+        node_steps = len(self._readings.sensors) * max(len(self.step_seconds), 1)
+        frames, frame_bytes = (self._sent_so_far() - self._at_start) / node_steps
+        return frames, frame_bytes
+
+    def _sent_so_far(self) -> NDArray[np.int64]:
+        reports = self._fleet.come_to_rest().values()
+        return np.array([(each.frames_sent, each.frame_bytes_sent) for each in reports]).sum(axis=0)  # type: ignore[no-any-return]
+
+
+@contextmanager
+def running_field(
+    network: Network,
+    readings: Readings,
+    choice: BrokerChoice,
+    warn: Callable[[str], None],
+    processes: int | None = None,
+) -> Iterator[FieldBed]:
+    """Start a broker and the agents, and wait until each has met its neighbours."""
+    shares = share_out(list(network.sensors), processes)
+    configs = node_configs(network, step_s=readings.step_s, host_driven=True)
+    with open_venue(choice, network.name) as venue:
+        settings = [
+            agent_settings(
+                network,
+                configs,
+                sensors,
+                brokers=[venue.url],
+                ca_file=choice.ca_file,
+                credentials_file=choice.credentials_file,
+            )
+            for sensors in shares
+        ]
+        with running_fleet(settings, warn, venue.tend) as fleet:
+            in_processes = "" if len(shares) == len(configs) else f" in {len(shares)} processes"
+            yield FieldBed(
+                fleet, readings, f"{len(configs):,} agents{in_processes} on {venue.description}"
+            )
