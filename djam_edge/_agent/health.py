@@ -12,6 +12,8 @@ from djam_edge._core.config import LinkState, Receipt
 
 _LOOK_EVERY_MS = 1000
 _REFRESH_HEARTBEATS = 10
+_COUNTS_EVERY_MS = 10_000
+_LONGEST_GREETING_MS = 30_000
 _DROPPED = [Receipt.STALE, Receipt.OTHER_PLAN, Receipt.OTHER_VERSION, Receipt.MALFORMED]
 _LINK_FAULTS = {
     LinkState.DOWN: "neighbour {!r} is silent. Going on without it.",
@@ -31,7 +33,9 @@ class Health(Duty):
 
     def connected(self) -> None:
         self._published = None
-        self._excused_until_ms = [now_ms() + 2 * self._heartbeat_ms] * len(self.agent.neighbours)
+        # The neighbours may be on their way back to this broker too.
+        greeting_ms = min(4 * self._heartbeat_ms, _LONGEST_GREETING_MS)
+        self._excused_until_ms = [now_ms() + greeting_ms] * len(self.agent.neighbours)
         self._say_online()
         self.agent.host.loop.wake(self._look)
 
@@ -70,11 +74,11 @@ class Health(Duty):
         receipts = agent.node.receipts()
         receipts[Receipt.OTHER_PLAN] += agent.strangers_frames
         dropped = {cause.name.lower(): receipts[cause] for cause in _DROPPED}
-        age_heartbeats = (now - self._published_ms) / self._heartbeat_ms
-        if age_heartbeats >= _REFRESH_HEARTBEATS:
+        age_ms = now - self._published_ms
+        if age_ms >= _REFRESH_HEARTBEATS * self._heartbeat_ms:
             self._say_online()  # a will from an earlier connection may have come late
         elif self._published and self._published[0] == links:
-            if self._published[1] == dropped or age_heartbeats < 1:
+            if self._published[1] == dropped or age_ms < min(self._heartbeat_ms, _COUNTS_EVERY_MS):
                 return
         self._published, self._published_ms = (links, dropped), now
         message = HealthMessage(

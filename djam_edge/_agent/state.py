@@ -12,7 +12,8 @@ from djam_edge._base.errors import DjamError
 from djam_edge._base.files import write_atomically
 from djam_edge._base.topics import level
 
-_SAVE_EVERY_HEARTBEATS = 120  # an hour, at the usual heartbeat
+_SAVE_EVERY_STEPS = 60
+_SAVE_AT_LEAST_EVERY_MS = 6 * 3_600_000
 _MAX_STATE_BYTES = 1 << 20
 _MAX_NAME_LENGTH = 100
 
@@ -25,7 +26,7 @@ class State(Duty):
             name = hashlib.sha256(name.encode()).hexdigest()
         self._path = folder / f"{name}.state"
         self._saved = self._restore()
-        self._period_ms = _SAVE_EVERY_HEARTBEATS * agent.config["heartbeat_ms"]
+        self._period_ms = min(_SAVE_EVERY_STEPS * agent.config["step_ms"], _SAVE_AT_LEAST_EVERY_MS)
         self._due_ms = now_ms() + self._period_ms
         self._writer: threading.Thread | None = None
 

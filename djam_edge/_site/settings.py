@@ -43,7 +43,7 @@ def agent_settings(
                 f'Sensor {sensor!r} has no broker. Set brokers = ["mqtt://HOST:1883"] '
                 "under [mqtt] in the network's file."
             )
-        source = network.sensors[sensor].source
+        source = network.source_of(sensor)
         nodes[sensor] = NodeSettings(brokers=urls, source=source, config=configs[sensor])
     return Settings(
         format=FORMAT,

@@ -1,0 +1,131 @@
+"""`djam demo`."""
+
+import time
+from pathlib import Path
+
+import click
+import numpy as np
+from numpy.typing import NDArray
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from djam_edge._base.files import check_outputs
+from djam_edge._cli.options import OUTPUT_FILE, warn
+from djam_edge._core.config import Status
+from djam_edge._planning import plan
+from djam_edge._tables.types import Estimates
+from djam_edge._testbed import greenhouse as scene
+from djam_edge._testbed.field import FieldBed, running_field
+from djam_edge._testbed.venue import BrokerChoice
+
+_SHOW_S = 14.0
+_COLD_C, _HOT_C = 17.0, 31.0
+_SHADES = ["#313695", "#4575b4", "#74add1", "#abd9e9", "#fee090", "#fdae61", "#f46d43", "#d73027"]
+_MARKS = {Status.OK: " ", Status.SUSPECT: "!", Status.MISSING: "~", Status.UNCHECKED: "?"}
+
+
+@click.command()
+@click.option("--report", type=OUTPUT_FILE, help="Also write a web page of the run.")
+@click.option(
+    "--broker",
+    type=click.Choice(["mosquitto", "embedded"]),
+    help="[default: mosquitto if it is installed, else embedded]",
+)
+def command(report: Path | None, broker: str | None) -> None:
+    """Watch thirty real agents correct a lying sensor and a dead one.
+
+    It needs no input, and ends by itself in about 20 seconds.
+
+    \b
+    Example:
+      djam demo --report demo.html
+    """
+    check_outputs([report], [])
+    console = Console(highlight=False)
+    console.print("A greenhouse with 30 thermometers, each an agent that talks only to neighbours.")
+    with Live(Text("Starting the agents..."), console=console, auto_refresh=False) as live:
+        live.refresh()
+        house = scene.greenhouse()
+        network = plan(house.positions, house.history, name="demo")
+        network.channels["temperature"].unit = "°C"
+        with running_field(network, house.readings, BrokerChoice(broker), warn) as bed:
+            _show(bed, house, live)
+    console.print(_errors(house, bed.estimates))
+    frames, frame_bytes = bed.traffic
+    console.print(
+        f"{bed.description}; each sent {frames:.1f} frames ({frame_bytes:.0f} bytes) a step."
+    )
+    console.print("Next, with your own data: djam evaluate sensors.csv readings.csv")
+
+
+def _show(bed: FieldBed, house: scene.Greenhouse, live: Live) -> None:
+    began_s = time.monotonic()
+    statuses = np.full(len(house.positions.ids), Status.OK)
+    for step, rows in enumerate(bed.steps()):
+        reading, estimate, _, status = rows[:, 0].T
+        clock = f"{house.readings.times[step]:%H:%M}"
+        for sensor in np.flatnonzero(status != statuses):
+            says = "says nothing" if np.isnan(reading[sensor]) else f"says {reading[sensor]:.1f} °C"
+            live.console.print(
+                f"{clock}  {house.positions.ids[sensor]} {says}: "
+                f"{Status(status[sensor]).name.lower()}, estimated at {estimate[sensor]:.1f} °C "
+                f"(truly {house.truth[step, sensor, 0]:.1f})"
+            )
+        statuses = status
+        live.update(_maps(clock, reading, estimate, status), refresh=True)
+        if live.console.is_terminal:  # nobody watches a pipe
+            time.sleep(max(0, began_s + _SHOW_S * (step + 1) / scene.STEPS - time.monotonic()))
+
+
+def _maps(
+    clock: str,
+    reading: NDArray[np.float64],
+    estimate: NDArray[np.float64],
+    status: NDArray[np.float64],
+) -> RenderableType:
+    maps = Table(f"Readings at {clock}, °C", "Estimates, °C", box=None, pad_edge=False)
+    maps.add_row(_map(reading, " " * len(status)), _map(estimate, "".join(map(_mark, status))))
+    return Group("", maps, Text("Rows A to E, columns 1 to 6.   ! suspect   ~ missing\n", "dim"))
+
+
+def _mark(status: float) -> str:
+    return _MARKS[Status(int(status))]
+
+
+def _map(values: NDArray[np.float64], marks: str) -> Text:
+    text = Text()
+    for sensor, (value, mark) in enumerate(zip(values, marks, strict=True)):
+        if sensor and sensor % scene.COLUMNS == 0:
+            text.append("\n")
+        if np.isnan(value):
+            text.append("  --  ")
+            continue
+        shade = round(np.interp(value, [_COLD_C, _HOT_C], [0, len(_SHADES) - 1]))
+        ink = "#ffffff" if shade in (0, 1, len(_SHADES) - 1) else "#000000"
+        text.append(f"{value:5.1f}{mark}", f"{ink} on {_SHADES[shade]}")
+    return text
+
+
+def _errors(house: scene.Greenhouse, estimates: Estimates) -> Table:
+    ids = house.positions.ids
+    parts = {
+        "All sensors": np.s_[:],
+        f"{ids[scene.LIAR]}, while it lies": np.s_[scene.LIES_FROM_STEP :, scene.LIAR],
+        f"{ids[scene.DEAD]}, once dead": np.s_[scene.DIES_AT_STEP :, scene.DEAD],
+    }
+    table = Table("Error (RMS, °C)", box=None, pad_edge=False)
+    for heading in ("raw", "estimated"):
+        table.add_column(heading, justify="right")
+    for name, part in parts.items():
+        raw, estimated = (
+            _rms((values - house.truth)[part])
+            for values in (house.readings.values, estimates.estimate)
+        )
+        table.add_row(name, raw, estimated)
+    return table
+
+
+def _rms(errors: NDArray[np.float64]) -> str:
+    return "no data" if np.isnan(errors).all() else f"{np.sqrt(np.nanmean(errors**2)):.2f}"
