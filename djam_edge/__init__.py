@@ -1,5 +1,9 @@
 """A network of cheap sensors that corrects itself.
 
+    problem = Problem(graph, Huber(readings))
+    best = solve(problem)
+    run = simulate(problem, method="djam", exchanges=100_000, seed=0)
+
 Names are exported lazily: boards import this package and cannot afford NumPy.
 """
 
@@ -7,12 +11,40 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
-__all__ = ["DjamError"]
+__all__ = [
+    "DjamError",
+    "Huber",
+    "Logistic",
+    "Problem",
+    "Quadratic",
+    "Ridge",
+    "Run",
+    "Smooth",
+    "Trace",
+    "simulate",
+    "solve",
+]
 
 if TYPE_CHECKING:
     from djam_edge._base.errors import DjamError
+    from djam_edge._learning.losses import Huber, Logistic, Quadratic, Ridge
+    from djam_edge._learning.problem import Problem, solve
+    from djam_edge._learning.runs import Run, Trace, simulate
+    from djam_edge._learning.smooth import Smooth
 
-_HOMES = {"DjamError": "_base.errors"}
+_HOMES = {
+    "DjamError": "_base.errors",
+    "Huber": "_learning.losses",
+    "Logistic": "_learning.losses",
+    "Problem": "_learning.problem",
+    "Quadratic": "_learning.losses",
+    "Ridge": "_learning.losses",
+    "Run": "_learning.runs",
+    "Smooth": "_learning.smooth",
+    "Trace": "_learning.runs",
+    "simulate": "_learning.runs",
+    "solve": "_learning.problem",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -24,7 +24,7 @@ cdef class Loss:
         for index, number in enumerate(numbers):
             self.table[index] = number
         if {len(row) for row in spec["table"]} != {columns} or not djam_table_loss_init(
-            &self.loss, kind, self.table, rows, columns, regularisation
+            &self.loss, <djam_loss_kind><int>kind, self.table, rows, columns, regularisation
         ):
             raise ValueError(f"the numbers given do not make a {spec['kind']} loss")
 

@@ -1,0 +1,51 @@
+/* Which link wakes in each round. */
+#include "trial.h"
+
+#include <stdlib.h>
+
+/* Vose's method: fill each link's slot up to the mean chance from one link that has too much. */
+bool djam_alias_build(djam_alias *table, double *chance, size_t links)
+{
+    /* One array holds two stacks: links below the mean from the front, the rest from the back. */
+    uint32_t *stacks = calloc(links + 1, sizeof *stacks);
+    size_t poor = 0, rich = links;
+    double sum = 0.0;
+    if (!stacks)
+        return false;
+    for (size_t link = 0; link < links; link++)
+        sum += chance[link];
+    for (size_t link = 0; link < links; link++) {
+        chance[link] = chance[link] / sum * (double)links;
+        stacks[chance[link] < 1.0 ? poor++ : --rich] = (uint32_t)link;
+        table[link] = (djam_alias){0, (uint32_t)link};
+    }
+    while (poor > 0 && rich < links) {
+        const uint32_t taker = stacks[--poor], giver = stacks[rich];
+        table[taker] = (djam_alias){(uint32_t)(chance[taker] * 0x1p32), giver};
+        chance[giver] -= 1.0 - chance[taker];
+        if (chance[giver] < 1.0)
+            stacks[poor++] = stacks[rich++];
+    }
+    free(stacks);
+    return true;
+}
+
+const uint32_t *djam_draw_links(const trial *t, const djam_schedule *schedule, uint32_t *buffer,
+                                size_t count)
+{
+    const uint64_t links = 2 * t->problem.edges, seed = t->seed, first = t->rounds;
+    if (schedule->sequence)
+        return schedule->sequence + first;
+    if (!schedule->alias) {
+        for (size_t k = 0; k < count; k++)
+            buffer[k] = (uint32_t)((random_bits(seed, first + k) >> 32) * links >> 32);
+        return buffer;
+    }
+    for (size_t k = 0; k < count; k++) {
+        const uint64_t bits = random_bits(seed, first + k);
+        const uint32_t link = (uint32_t)((bits >> 32) * links >> 32);
+        const djam_alias slot = schedule->alias[link];
+        buffer[k] = (uint32_t)bits < slot.keep ? link : slot.other;
+    }
+    return buffer;
+}
