@@ -37,6 +37,9 @@ from djam_edge._testbed.venue import BrokerChoice
 @click.option("--credentials", type=INPUT_FILE, help="A JSON file with username and password.")
 @click.option("--ca-file", type=INPUT_FILE, help="The certificate of the broker's authority.")
 @click.option(
+    "--secure", is_flag=True, help="Use TLS, passwords and an ACL, as `djam broker` sets them up."
+)
+@click.option(
     "--processes",
     type=click.IntRange(1, MAX_PROCESSES),
     help="How many processes share the nodes.  [default: one a sensor, up to 100 sensors]",
@@ -50,6 +53,7 @@ def command(
     broker: str | None,
     credentials: Path | None,
     ca_file: Path | None,
+    secure: bool,
     processes: int | None,
     options: ReadOptions,
 ) -> None:
@@ -70,7 +74,7 @@ def command(
         channels=list(network.channels),
         warn=warn,
     )
-    choice = BrokerChoice(broker, credentials, ca_file)
+    choice = BrokerChoice(broker, credentials, ca_file, secure)
     with (
         progress("Running agents", len(readings.times)) as done,
         running_field(network, readings, choice, warn, processes) as bed,

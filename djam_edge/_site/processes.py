@@ -1,7 +1,11 @@
-"""Starting an agent from a workstation, in an interpreter that has loaded nothing else."""
+"""Starting agents from a workstation, in an interpreter that has loaded nothing else."""
 
 import os
+import resource
 import sys
+from contextlib import suppress
+
+_DESCRIPTORS = 16_384
 
 
 def python_module(module: str) -> tuple[list[str], dict[str, str]]:
@@ -11,3 +15,12 @@ def python_module(module: str) -> tuple[list[str], dict[str, str]]:
     """
     path = os.pathsep.join(folder or os.curdir for folder in sys.path)
     return [sys.executable, "-P", "-m", module], os.environ | {"PYTHONPATH": path}
+
+
+def allow_many_descriptors() -> None:
+    """Each node takes one in its agent and one in the broker. Children inherit the limit."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _DESCRIPTORS if hard == resource.RLIM_INFINITY else min(hard, _DESCRIPTORS)
+    if 0 <= soft < wanted:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

@@ -124,8 +124,8 @@ def main() -> None:
     log.addHandler(pipes)
     for agent in pipes.agents.values():
         _Reporting(agent, pipes)
-        Health(agent)
-        if host.settings["channels"]:
+        if host.settings["channels"]:  # a problem of the library has no sensors to report on
+            Health(agent)
             Estimates(agent)
     host.run(list(pipes.agents.values()))
 

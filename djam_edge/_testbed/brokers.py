@@ -2,7 +2,6 @@
 
 import asyncio
 import ctypes
-import getpass
 import logging
 import os
 import re
@@ -19,6 +18,7 @@ from pathlib import Path
 
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import RESOURCES, write_atomically
+from djam_edge._site.processes import allow_many_descriptors
 
 LOOPBACK = "127.0.0.1"
 _START_S = 30
@@ -56,9 +56,10 @@ class Mosquitto:
         text = configuration.read_text()
         if os.geteuid() == 0 and not re.search(r"(?m)^user ", text):
             # Changing user would cut its tie to this process, and its access to private files.
-            write_atomically(configuration, f"user {getpass.getuser()}\n{text}")
+            write_atomically(configuration, f"user root\n{text}")
 
     def start(self) -> None:
+        allow_many_descriptors()
         prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
@@ -101,6 +102,7 @@ class Embedded:
         self.port = port
 
     def start(self) -> None:
+        allow_many_descriptors()
         # It logs each client that leaves as an error.
         for name in ("amqtt", "transitions"):
             logging.getLogger(name).setLevel(logging.CRITICAL)

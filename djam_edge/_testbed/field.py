@@ -1,7 +1,7 @@
 """Readings through a sensor network of real agents, step by step."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -12,7 +12,7 @@ from djam_edge._network.nodes import node_configs
 from djam_edge._site.settings import agent_settings
 from djam_edge._tables.types import Estimates, Readings
 from djam_edge._testbed.fleet import Fleet, running_fleet, share_out
-from djam_edge._testbed.venue import BrokerChoice, open_venue
+from djam_edge._testbed.venue import BrokerChoice, open_secure_venue, open_venue
 
 
 class FieldBed:
@@ -51,7 +51,8 @@ class FieldBed:
 
     def _sent_so_far(self) -> NDArray[np.int64]:
         reports = self._fleet.come_to_rest().values()
-        return np.array([(each.frames_sent, each.frame_bytes_sent) for each in reports]).sum(axis=0)  # type: ignore[no-any-return]
+        counts = [(report.frames_sent, report.frame_bytes_sent) for report in reports]
+        return np.asarray(np.sum(counts, axis=0))
 
 
 @contextmanager
@@ -64,21 +65,36 @@ def running_field(
 ) -> Iterator[FieldBed]:
     """Start a broker and the agents, and wait until each has met its neighbours."""
     shares = share_out(list(network.sensors), processes)
+    boards = {f"process{number}": sensors for number, sensors in enumerate(shares, start=1)}
     configs = node_configs(network, step_s=readings.step_s, host_driven=True)
-    with open_venue(choice, network.name) as venue:
+    with (
+        open_secure_venue(choice, _on_boards(network, boards))
+        if choice.secure
+        else open_venue(choice, network.name)
+    ) as venue:
         settings = [
             agent_settings(
                 network,
                 configs,
                 sensors,
                 brokers=[venue.url],
-                ca_file=choice.ca_file,
-                credentials_file=choice.credentials_file,
+                ca_file=ca_file,
+                credentials_file=credentials_file,
             )
-            for sensors in shares
+            for board, sensors in boards.items()
+            for ca_file, credentials_file in [venue.access(board)]
         ]
         with running_fleet(settings, warn, venue.tend) as fleet:
-            in_processes = "" if len(shares) == len(configs) else f" in {len(shares)} processes"
+            in_processes = "" if len(shares) == len(configs) else f", {len(shares[0])} to a process,"
             yield FieldBed(
                 fleet, readings, f"{len(configs):,} agents{in_processes} on {venue.description}"
             )
+
+
+def _on_boards(network: Network, boards: Mapping[str, Sequence[str]]) -> Network:
+    sensors = {
+        sensor: network.sensors[sensor].model_copy(update={"board": board})
+        for board, hosted in boards.items()
+        for sensor in hosted
+    }
+    return network.model_copy(update={"sensors": sensors})

@@ -13,7 +13,7 @@ from typing import IO
 
 from djam_edge._agent.settings import Settings
 from djam_edge._base.errors import DjamError, listing
-from djam_edge._site.processes import python_module
+from djam_edge._site.processes import allow_many_descriptors, python_module
 from djam_edge._testbed.agent import Lines, Report
 from djam_edge._testbed.rest import Rest
 
@@ -150,6 +150,7 @@ def running_fleet(
     settings: Sequence[Settings], warn: Callable[[str], None], tend: Callable[[], None]
 ) -> Iterator[Fleet]:
     """A process for each of `settings`. `tend` is called often while they are waited for."""
+    allow_many_descriptors()
     processes: list[_Process] = []
     with ExitStack() as stack:
         errors = stack.enter_context(tempfile.TemporaryFile())
