@@ -1,22 +1,221 @@
-"""Where the sensors are, and which of them the user wants joined."""
+"""Where the sensors are: a table of ids with x and y in metres, or with lat and lon."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable
 from pathlib import Path
 
-import pandas as pd
+import numpy as np
+from numpy.typing import NDArray
 
+from djam_edge._base.errors import DjamError, listing
+from djam_edge._tables import vocabulary
+from djam_edge._tables.angles import parse_angle
+from djam_edge._tables.edges import read_edges
+from djam_edge._tables.header import find_header, is_comment, is_units
+from djam_edge._tables.numbers import means_no_reading
+from djam_edge._tables.options import ReadOptions
+from djam_edge._tables.sheet import read_sheet
+from djam_edge._tables.stamps import is_time
+from djam_edge._tables.table import Table, clean_name
 from djam_edge._tables.types import Positions
 
+__all__ = ["read_edges", "read_positions"]
 
-def read_positions(path: Path) -> Positions:
-    rows = pd.read_csv(path, dtype={"id": str}).set_index("id")
-    geographic = "lat" in rows
-    optional = rows.filter(["noise_sd", "valid_min", "valid_max", "board"])
-    extras = {str(id_): dict(row.dropna()) for id_, row in optional.iterrows() if row.notna().any()}
-    coordinates = rows[["lat", "lon"] if geographic else ["x", "y"]].to_numpy(float)
-    return Positions(tuple(rows.index), coordinates, geographic, extras)
+_AXES = {
+    True: (vocabulary.LATITUDE, vocabulary.LONGITUDE),
+    False: (vocabulary.EAST, vocabulary.NORTH),
+}
+_METRES_IN = {"mm": 0.001, "cm": 0.01, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
+_FURTHEST_M = 1e8
+_FORM = "Give it the header id,x,y (in metres) or id,lat,lon."
 
 
-def read_edges(path: Path, ids: Sequence[str]) -> list[tuple[str, str, float | None]]:
-    rows = pd.read_csv(path, dtype=str).to_numpy()
-    return [(a, b, float(rest[0]) if rest else None) for a, b, *rest in rows]
+def read_positions(
+    path: Path,
+    options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
+    *,
+    warn: Callable[[str], None] = lambda text: None,
+) -> Positions:
+    """Of the options, the encoding and the decimal mark apply."""
+    sheet = read_sheet(path, options.encoding, warn)
+    axis_keys = {word for axes in _AXES.values() for keys in axes for word in keys}
+    header_row, header = find_header(sheet, lambda name: vocabulary.key(name) in axis_keys)
+    table = Table(sheet, header, np.arange(header_row + 1, len(sheet)))
+    if not len(table.rows):
+        raise DjamError(f"{path}: has a header but no sensors.")
+    axes, geographic = _coordinate_columns(table)
+    placed = np.array([parse_angle(text) is not None for text in table.texts(axes[0])])
+    asides = [is_comment(cells) or is_units(cells) for cells in map(sheet.row, table.rows)]
+    repeated_header = [cells == header for cells in map(sheet.row, table.rows)]
+    table = table.only(placed | table.is_number(axes[0]) | ~np.logical_or(asides, repeated_header))
+    _refuse_overlong_rows(table)
+
+    ids = _ids(table, axes)
+    if geographic:
+        coordinates = np.column_stack(
+            [_degrees(table, axes[0], "NS"), _degrees(table, axes[1], "EW")]
+        )
+        _check_degrees(table, ids, coordinates)
+    else:
+        coordinates = np.column_stack([_metres(table, column, options) for column in axes])
+        if _look_like_degrees(coordinates):
+            warn(f"{path}: x and y are read as metres. If they are degrees, name them lat and lon.")
+    rows = _first_rows(table, ids, coordinates)
+    ids = [ids[row] for row in rows]
+    return Positions(
+        tuple(ids), coordinates[rows], geographic, _extras(table.only(rows), ids, options)
+    )
+
+
+def _coordinate_columns(table: Table) -> tuple[list[int], bool]:
+    for geographic, axes in _AXES.items():
+        found = [[c for c in table.named(keys) if table.distinct(c)] for keys in axes]
+        if all(found):
+            return [columns[0] for columns in found], geographic
+    if _has_times(table):
+        raise DjamError(
+            f"{table.path}: holds readings, where the sensors' positions are expected. Check the "
+            "order of the arguments."
+        )
+    if table.header:
+        raise DjamError(
+            f"{table.path}: has no x and y, nor lat and lon, filled in among "
+            f"{listing(table.names)}. {_FORM}"
+        )
+    if len(table.names) != 3:
+        raise DjamError(f"{table.path}: has no header, and is not three columns wide. {_FORM}")
+    letters = [(parse_angle(table.texts(column)[0]) or (0, ""))[1] for column in (1, 2)]
+    return [2, 1] if letters[0] in ("E", "W") else [1, 2], all(letters)
+
+
+def _has_times(table: Table) -> bool:
+    middle = table.sheet.row(table.rows[len(table.rows) // 2])
+    return any(map(is_time, middle)) or bool(set(table.keys) & {"time", "timestamp"})
+
+
+def _refuse_overlong_rows(table: Table) -> None:
+    if (overlong := table.sheet.widths[table.rows] > len(table.names)).any():
+        raise DjamError(
+            f"{table.place(int(overlong.argmax()))}: has more than the table's {len(table.names)} "
+            "cells. Put quotes around a name or a number that holds the separator."
+        )
+
+
+def _ids(table: Table, axes: list[int]) -> list[str]:
+    others = [column for column in table.columns if column not in axes]
+    named = table.named(("id", *vocabulary.SENSOR_ID, *vocabulary.SENSOR_LABEL))
+    # An unnamed column is the ids only if it leads: one that follows may be a height.
+    candidates = named or [
+        column for column in others[:1] if column < min(axes) or not table.is_number(column).all()
+    ]
+    if not candidates:
+        raise DjamError(f"{table.path}: has no column of ids. {_FORM}")
+    ids = [clean_name(text) for text in table.texts(candidates[0])]
+    if "" in ids:
+        raise DjamError(f"{table.place(ids.index(''))}: has no id. Give one, or remove the row.")
+    return ids
+
+
+def _not_a_coordinate(table: Table, row: int, column: int, example: str) -> DjamError:
+    text = table.texts(column)[row]
+    problem = f"is {text!r}" if text else "is empty"
+    return DjamError(
+        f"{table.place(row)}: {table.label(column)} {problem}. Write it like {example}, or remove "
+        "the row."
+    )
+
+
+def _metres(table: Table, column: int, options: ReadOptions) -> NDArray[np.float64]:
+    numbers = table.numbers(column, options.decimal_mark)
+    if (unusable := ~(np.abs(numbers) < _FURTHEST_M)).any():
+        raise _not_a_coordinate(table, int(unusable.argmax()), column, "12.5, in metres")
+    in_name = re.search(r"[(\[, ](\w+)[)\]]?$", table.names[column].lower())
+    usual = in_name[1] if in_name else "m"
+    units = [table.sheet.numbers.units.get(code, usual) for code in table.codes(column).tolist()]
+    return numbers * [_METRES_IN.get(unit, 1.0) for unit in units]
+
+
+def _degrees(table: Table, column: int, hemispheres: str) -> list[float]:
+    degrees = []
+    for row, (text, plain) in enumerate(
+        zip(table.texts(column), table.numbers(column, "point"), strict=True)
+    ):
+        angle, letter = parse_angle(text) or (plain, "")
+        if np.isnan(angle):
+            raise _not_a_coordinate(table, row, column, "48.855 or 48°51'18N")
+        if letter not in hemispheres:
+            raise DjamError(
+                f"{table.place(row)}: {table.label(column)} is {text!r}, so lat and lon look "
+                "swapped. Swap their names in the header."
+            )
+        degrees.append(angle)
+    return degrees
+
+
+def _check_degrees(table: Table, ids: list[str], degrees: NDArray[np.float64]) -> None:
+    limits = np.array([90, 360])
+    outside = (np.abs(degrees) > limits).any(axis=1)
+    swappable = (np.abs(degrees[:, ::-1]) <= [90, 180]).all(axis=1)
+    centre = np.median(degrees, axis=0)
+    away, away_if_swapped = (np.abs(d - centre).max(axis=1) for d in (degrees, degrees[:, ::-1]))
+    far = (away > max(1, 20 * np.median(away))) & (len(ids) > 2)
+    problems = {
+        "lat and lon look swapped. Swap the two values, or their names in the header.": (
+            (outside & swappable) | (far & (away_if_swapped * 10 < away))
+        ),
+        "that is no place on Earth. If these are metres, name the columns x and y.": outside,
+        "that is what a GPS gives before it has a fix. Give the true position.": (
+            far & ~degrees.any(axis=1)
+        ),
+    }
+    for problem, rows in problems.items():
+        for row in np.flatnonzero(rows)[:1]:
+            lat, lon = degrees[row]
+            raise DjamError(
+                f"{table.place(row)}: {ids[row]!r} is at lat {lat:g}, lon {lon:g}; {problem}"
+            )
+    degrees[degrees[:, 1] > 180, 1] -= 360
+
+
+def _look_like_degrees(coordinates: NDArray[np.float64]) -> bool:
+    size, spread = np.abs(coordinates).max(), np.ptp(coordinates, axis=0).max()
+    return bool(size <= 180 and 0 < spread < size / 10 and (coordinates * 100 % 1 > 1e-3).any())
+
+
+def _first_rows(table: Table, ids: list[str], coordinates: NDArray[np.float64]) -> list[int]:
+    """Readings that carry their position on every row may serve; no other table repeats an id."""
+    may_repeat = _has_times(table)
+    first: dict[str, int] = {}
+    for row, sensor in enumerate(ids):
+        earlier = first.setdefault(sensor, row)
+        if earlier != row and not (may_repeat and (coordinates[earlier] == coordinates[row]).all()):
+            raise DjamError(
+                f"{table.place(row)}: the id {sensor!r} is also on line "
+                f"{table.sheet.lines[table.rows[earlier]]}. Give each sensor its own id."
+            )
+    return list(first.values())
+
+
+def _extras(
+    table: Table, ids: list[str], options: ReadOptions
+) -> dict[str, dict[str, float | str]]:
+    extras: dict[str, dict[str, float | str]] = {}
+    for name in ("noise_sd", "valid_min", "valid_max", "board"):
+        for column in table.named([vocabulary.key(name)])[:1]:
+            numbers = table.numbers(column, options.decimal_mark).tolist()
+            for row, text in enumerate(table.texts(column)):
+                if means_no_reading(text):
+                    continue
+                lowest = {
+                    "noise_sd": 0,
+                    "valid_max": extras.get(ids[row], {}).get("valid_min"),
+                }.get(name)
+                if name != "board" and not numbers[row] > float(
+                    -np.inf if lowest is None else lowest
+                ):
+                    bound = "" if lowest is None else f" above {lowest}"
+                    raise DjamError(
+                        f"{table.place(row)}: {name} is {text!r}. Give a number{bound}, or leave it empty."
+                    )
+                extras.setdefault(ids[row], {})[name] = text if name == "board" else numbers[row]
+    return extras

@@ -32,11 +32,14 @@ def time_cells(times: pd.DatetimeIndex) -> NDArray[np.object_]:
     return np.datetime_as_string(coarsest, timezone="UTC").astype(object)
 
 
-def number_cells(numbers: NDArray[np.float64], digits: int = 15) -> NDArray[np.object_]:
-    """NaN is an empty cell. Fifteen digits give back any decimal that a file could have held."""
+def number_cells(numbers: NDArray[np.float64], digits: int | None = None) -> NDArray[np.object_]:
+    """Exact, unless significant `digits` are given. NaN is an empty cell."""
     codes, distinct = pd.factorize(numbers.ravel())
-    spelt = np.array([*map(f"%.{digits}g".__mod__, distinct.tolist()), ""], object)
-    return spelt[codes].reshape(numbers.shape)
+    if digits:
+        spelt = list(map(f"%.{digits}g".__mod__, distinct.tolist()))
+    else:
+        spelt = [repr(number).removesuffix(".0") for number in distinct.tolist()]
+    return np.array([*spelt, ""], object)[codes].reshape(numbers.shape)
 
 
 def csv_lines(*columns: NDArray[np.object_]) -> bytes:

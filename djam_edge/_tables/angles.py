@@ -1,0 +1,24 @@
+"""Latitudes and longitudes with signs or letters: 48°51'18N, N 48 51.3, 3.003° W."""
+
+import re
+
+_PART = r"(\d+(?:[.,]\d+)?)"
+_ANGLE = re.compile(
+    rf"([-+−NSEW]?) ?{_PART}(?: ?[°º˚d: ] ?(?:{_PART}(?: ?['′’´m: ] ?(?:{_PART} ?(?:''|[\"″”]|′′|’’)?)?)?)?)?"
+    r" ?([NSEW]?)"
+)
+
+
+def parse_angle(text: str) -> tuple[float, str] | None:
+    """Signed degrees, and the letter of the hemisphere if it has one."""
+    match = _ANGLE.fullmatch(
+        text.replace("n", "N").replace("s", "S").replace("e", "E").replace("w", "W")
+    )
+    if not match:
+        return None
+    before, *parts, after = match.groups("0")
+    degrees, minutes, seconds = (float(part.replace(",", ".")) for part in parts)
+    if minutes > 60 or seconds > 60 or (before and after):
+        return None
+    sign = -1 if before + after in ("-", "−", "S", "W") else 1
+    return sign * (degrees + minutes / 60 + seconds / 3600), (before + after).strip("-+−")

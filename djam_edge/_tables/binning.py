@@ -1,0 +1,177 @@
+"""From readings at their own times to a grid of equal steps."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from djam_edge._base.durations import format_duration
+from djam_edge._base.errors import DjamError
+from djam_edge._tables.remarks import counted
+from djam_edge._tables.series import Series
+from djam_edge._tables.stamps import DAY_US, SECOND_US
+
+MAX_CELLS = 100_000_000
+"""Steps times sensors times channels."""
+
+Microseconds = NDArray[np.int64]
+
+_USUAL_STEPS_US = SECOND_US * np.r_[
+    0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 20, 30, 60, 120, 150, 180, 300, 600, 900, 1200, 1800,
+    3600 * np.r_[1, 2, 3, 4, 6, 12, 24, 168],
+]  # fmt: skip
+_STEP_OF_ONE_TIME_US = 60 * SECOND_US
+_MOST_STEPS_PER_TIME = 1000
+
+
+@dataclass(frozen=True)
+class Grid:
+    first_us: int
+    step_us: int
+    steps: int
+    early_us: int
+    """How long before its time a step begins to take readings."""
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        return utc_times(self.first_us + self.step_us * np.arange(self.steps))
+
+    def step_of(self, times_us: Microseconds) -> Microseconds:
+        return (times_us - (self.first_us - self.early_us)) // self.step_us
+
+    def binned(self, series: Series) -> NDArray[np.float64]:
+        """The median of each step's readings, so that one wild reading spoils no others."""
+        read = ~np.isnan(series.values)
+        steps, values = self.step_of(series.times_us[read]), series.values[read]
+        column = np.full(self.steps, np.nan)
+        if np.diff(steps).all():
+            column[steps] = values
+        else:
+            medians = pd.Series(values).groupby(steps).median()
+            column[medians.index] = medians
+        return column
+
+
+def utc_times(times_us: Microseconds) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(times_us.astype("datetime64[us]"), tz="UTC")
+
+
+def spell_time(time_us: int) -> str:
+    return f"{np.datetime64(int(time_us) // SECOND_US, 's')}Z"
+
+
+def without_strays(path: Path, series: list[Series], warn: Callable[[str], None]) -> list[Series]:
+    """Drop the few times that lie far from all others, as an unset clock or a typing slip leaves."""
+    moments = _moments(series)
+    if len(moments) < 3:
+        return series
+    gaps = np.diff(moments)
+    unset = np.searchsorted(moments, 365 * DAY_US) if moments[-1] > 3650 * DAY_US else 0
+    margin = max((len(moments) - unset) // 20, len(moments) - unset > 2)
+    low, high = unset + margin, len(moments) - 1 - margin
+    usual_gap = np.quantile(gaps, 0.5, method="lower")
+    leaps = np.flatnonzero(
+        gaps > max(3 * (moments[high] - moments[low]), 1000.0 * usual_gap, DAY_US)
+    )
+    first = moments[max([unset, *(leaps[leaps < low] + 1)])]
+    last = moments[min([len(moments) - 1, *leaps[leaps >= high]])]
+    strays = moments[(moments < first) | (moments > last)]
+    if not len(strays):
+        return series
+    warn(
+        f"{path}: left out {counted(len(strays), 'time')} far from all others, such as "
+        f"{spell_time(strays[0])}. The rest run from {spell_time(first)} to {spell_time(last)}."
+    )
+    near = [(one, (one.times_us >= first) & (one.times_us <= last)) for one in series]
+    return [
+        replace(one, times_us=one.times_us[kept], values=one.values[kept])
+        for one, kept in near
+        if kept.any()
+    ]
+
+
+def choose_grid(path: Path, series: list[Series], step_s: float | None, columns: int) -> Grid:
+    """`series` are each in order of time. Times that are regular already are kept as they are."""
+    moments = _moments(series)
+    sampled = [_distinct(one.times_us[~np.isnan(one.values)]) for one in series]
+    step_us = round(step_s * SECOND_US) if step_s else _infer_step_us(sampled, moments)
+    _refuse_oversize(path, moments, step_us, columns)
+
+    def grid(phase_us: int, early_us: int) -> Grid:
+        first_us = moments[0] + early_us - (moments[0] + early_us - phase_us) % step_us
+        steps = (moments[-1] + early_us - first_us) // step_us + 1
+        return Grid(int(first_us), step_us, int(steps), int(early_us))
+
+    def empty_cells(grid: Grid) -> int:
+        return sum(grid.steps - len(_distinct(grid.step_of(times))) for times in sampled)
+
+    phases, counts = np.unique(moments % step_us, return_counts=True)
+    if len(phases) == 1:
+        return grid(phases[0], 0)
+    phase_us = phases[counts.argmax()] if counts.max() * 2 > len(moments) else 0
+    plain = grid(phase_us, 0)
+    if sum(map(len, sampled)) > 1.5 * (plain.steps * len(sampled) - empty_cells(plain)):
+        return plain  # several readings a step: 10:00 holds those from 10:00 to the next step
+    # Clocks that wander about a boundary would give one step two readings and the next none.
+    lulls = np.diff(phases, append=phases[0] + step_us)
+    quietest_us = phases[lulls.argmax()] + lulls.max() // 2
+    early = (0, step_us // 2, (phase_us - quietest_us) % step_us)
+    return min((grid(phase_us, early_us) for early_us in early), key=empty_cells)
+
+
+def _moments(series: Sequence[Series]) -> Microseconds:
+    return np.sort(pd.unique(np.concatenate([one.times_us for one in series])))
+
+
+def _distinct(ordered: Microseconds) -> Microseconds:
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) > 0]
+
+
+def _infer_step_us(sampled: list[Microseconds], moments: Microseconds) -> int:
+    """The usual interval of the usual sensor, rounded to a usual step if the clocks wander."""
+    intervals = [np.diff(times) for times in sampled if len(times) > 1] or [np.diff(moments)]
+    if len(moments) == 1:
+        return _STEP_OF_ONE_TIME_US
+    usual, short = np.quantile(
+        [np.quantile(each, [0.5, 0.2], method="lower") for each in intervals],
+        0.5,
+        0,
+        method="lower",
+    )
+    pooled = np.concatenate(intervals)
+    # Lost readings leave multiples of the step, and may be most of the intervals.
+    for step_us in (usual, short, np.diff(moments).min()):
+        if np.mean(pooled % step_us == 0) >= 0.9 and np.mean(pooled == step_us) >= 0.1:
+            if np.mean(pooled < step_us) == 0 or step_us <= short:
+                return int(step_us)
+    steps = np.maximum(np.round(pooled / short), 1)
+    if usual > 1.7 * short and np.mean(np.abs(pooled / short - steps) < 0.2) >= 0.8:
+        usual = short
+    nearest = _USUAL_STEPS_US[np.abs(np.log(_USUAL_STEPS_US / usual)).argmin()]
+    if abs(np.log(nearest / usual)) < 0.15:
+        return round(nearest)
+    unit_us = next(
+        unit
+        for unit in (DAY_US, 60 * SECOND_US, SECOND_US, 1000, 1)
+        if usual >= 3 * unit or unit == 1
+    )
+    return int(round(usual / unit_us) * unit_us)
+
+
+def _refuse_oversize(path: Path, moments: Microseconds, step_us: int, columns: int) -> None:
+    steps = int(moments[-1] - moments[0]) // step_us + 1
+    if steps * columns > MAX_CELLS:
+        excess = f"which for {counted(columns, 'sensor column')} passes the limit of {MAX_CELLS:,} values"
+    elif steps > max(100_000, _MOST_STEPS_PER_TIME * len(moments)):
+        excess = "nearly all of them empty"
+    else:
+        return
+    longest = int(np.diff(moments).argmax())
+    raise DjamError(
+        f"{path}: from {spell_time(moments[0])} to {spell_time(moments[-1])} there are {steps:,} "
+        f"steps of {format_duration(step_us / SECOND_US)}, {excess}. Give a longer --step, or a "
+        f"shorter span; the longest gap begins at {spell_time(moments[longest])}."
+    )

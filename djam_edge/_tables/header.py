@@ -1,0 +1,92 @@
+"""Finding the row that names the columns among titles, export details, comments and units."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from enum import Enum, auto
+
+import numpy as np
+
+from djam_edge._tables.numbers import UNIT, is_number, means_no_reading
+from djam_edge._tables.sheet import BLANKS, Sheet
+from djam_edge._tables.stamps import is_time
+
+_MOST_ROWS_ABOVE = 500
+_SAMPLE_ROWS = 25
+_SAMPLE_COLUMNS = 40
+
+
+class _Kind(Enum):
+    EMPTY = auto()
+    NUMBER = auto()
+    TIME = auto()
+    TEXT = auto()
+
+
+def is_comment(row: list[str]) -> bool:
+    return row[0].startswith(("#", "//", "```")) and (
+        row[0] != "#" or len(row) < 2 or " " in row[1]
+    )
+
+
+def is_units(row: list[str]) -> bool:
+    units = [cell for cell in row if re.fullmatch(rf"[(\[].*[)\]]|(?![A-Z]$)(?:{UNIT})", cell)]
+    return len(units) * 2 >= len(list(filter(None, row)))
+
+
+def find_header(sheet: Sheet, is_expected: Callable[[str], bool]) -> tuple[int, list[str]]:
+    """The header's row and its names, or (-1, []). `is_expected` knows a name that it should have."""
+    sample = [int(row) for row in np.linspace(len(sheet) // 4, len(sheet) - 1, _SAMPLE_ROWS)]
+    width = int(np.median(sheet.widths[sample]))
+    kinds = [_kinds(sheet.row(row)) for row in sample]
+    usual = [Counter(column).most_common(1)[0][0] for column in zip(*kinds, strict=True)]
+    anchor = next((usual.index(kind) for kind in (_Kind.TIME, _Kind.NUMBER) if kind in usual), None)
+
+    ranked, data_rows_running = [], 0
+    for row in range(min(len(sheet), _MOST_ROWS_ABOVE)):
+        cells = sheet.row(row)
+        found = _kinds(cells)
+        if anchor is not None and found[anchor] == usual[anchor]:
+            data_rows_running += _Kind.NUMBER in found
+            if data_rows_running == 3:
+                break
+            continue
+        data_rows_running = 0
+        names = _names(sheet, cells, usual, width)
+        expected = any(map(is_expected, names))
+        filled = len(list(filter(None, names)))
+        if _Kind.TIME in found or len(names) < 2 or filled * 2 < width:
+            continue
+        if expected:
+            ranked.append(((not is_comment(cells), 1, len(names) >= width, -row), row, names))
+        elif not is_comment(cells) and not is_units(cells) and _could_name(names, width):
+            place = row if anchor is not None else -row
+            ranked.append(((True, 0, len(names) >= width, place), row, names))
+    return max(ranked)[1:] if ranked else (-1, [])
+
+
+def _could_name(names: list[str], width: int) -> bool:
+    """Neither a title nor a row of readings that has lost its time."""
+    return len(names) >= width and not any(re.fullmatch(r"-?\d+[.,]\d+", name) for name in names)
+
+
+def _kinds(cells: list[str]) -> list[_Kind]:
+    return [_kind(cell) for cell in (cells + [""] * _SAMPLE_COLUMNS)[:_SAMPLE_COLUMNS]]
+
+
+def _kind(cell: str) -> _Kind:
+    if means_no_reading(cell):
+        return _Kind.EMPTY
+    if is_number(cell) or re.match(r"[-+NSEW]? ?[\d.]+ ?[°º]|\d{8}[-_]\d{4,6}$", cell):
+        return _Kind.NUMBER
+    return _Kind.TIME if is_time(cell) else _Kind.TEXT
+
+
+def _names(sheet: Sheet, cells: list[str], usual: list[_Kind], width: int) -> list[str]:
+    """The cells of a row, placed over the columns that they would name."""
+    spaced = sheet.separator in (" ", BLANKS)
+    first = cells[0].removeprefix("#").strip() if not cells[0][1:].isdigit() else cells[0]
+    names = cells[1:] if spaced and cells[0] == "#" else [first, *cells[1:]]
+    if spaced and len(names) < width and usual.count(_Kind.TIME) > 1:
+        names.insert(usual.index(_Kind.TIME) + 1, "")  # one name stands over a date and a time
+    return names

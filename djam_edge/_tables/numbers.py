@@ -1,0 +1,79 @@
+"""Numbers as cells spell them: 1,234.5 and 1.234,5, −3, 21.5 °C, and the words for none."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import isfinite, nan
+
+import numpy as np
+from numpy.typing import NDArray
+
+UNIT = (
+    r"(?:[°º˚] ?|deg ?)?[CFK]|[°º]|%(?: ?RH)?|[hk]?Pa|m?bar|psi|inHg|pp[mb]|[μum]g/m\^?3|lx|lux"
+    r"|[mk]?[VW]|mA|k?Wh|W/m\^?2|[mck]?m|m/s|km/h|mph|dB[Am]?|[μum]S/cm"
+)
+_NO_READING = re.compile(
+    r"|n/?a|n\.[ad]\.?|<na>|[-+]?nan|nat|null|none|nil|unavailable|unknown|undefined|missing"
+    r"|no data|\\n|mm?|mq|[-–—.?*/]+|#[a-z/0]+[!?]?",
+    re.IGNORECASE,
+)
+_DRESSED = re.compile(rf"([-+(]?) ?([\d.,][\d.,'’ ]*?)([eE][-+]?\d+)?([-)]?) ?({UNIT})?")
+_WITH_POINT = re.compile(r"(?:[1-9]\d{0,2}(?:[,'’ ]\d{3})+|\d+)(?:\.\d*)?|\.\d+")
+_SWAP_MARKS = str.maketrans(".,", ",.")
+_NO_GROUPING = str.maketrans("", "", ",'’ ")
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """Each text under either decimal mark; NaN where it is no number under that mark."""
+
+    with_point: NDArray[np.float64]
+    with_comma: NDArray[np.float64]
+    units: dict[int, str]
+    """By index, for the texts that carry one."""
+
+
+def parse_numbers(texts: Sequence[str]) -> Numbers:
+    with_point, with_comma = np.full((2, len(texts)), nan)
+    units = {}
+    for index, text in enumerate(texts):
+        with_point[index], with_comma[index], unit = _parse(text)
+        if unit:
+            units[index] = unit
+    return Numbers(with_point, with_comma, units)
+
+
+def is_number(text: str) -> bool:
+    return any(map(isfinite, _parse(text)[:2]))
+
+
+def means_no_reading(text: str) -> bool:
+    return bool(_NO_READING.fullmatch(text))
+
+
+def _parse(text: str) -> tuple[float, float, str | None]:
+    try:
+        plain = float(text)
+    except ValueError:
+        if ":" in text:  # most distinct texts that are not numbers are times
+            return nan, nan, None
+    else:
+        if "_" in text or not isfinite(plain):
+            return nan, nan, None
+        if text[-4:-3] != ".":  # otherwise the point may group thousands
+            return plain, nan if "." in text else plain, None
+    dressed = _DRESSED.fullmatch(unicodedata.normalize("NFKC", text[:64]).replace("−", "-"))
+    if not dressed or len(text) > 64:
+        return nan, nan, None
+    before, digits, exponent, after, unit = dressed.groups()
+    if before + after not in ("", "+", "-", "()"):
+        return nan, nan, None
+    sign = "-" if before + after in ("-", "()") else ""
+    with_point, with_comma = (
+        float(sign + spelt.translate(_NO_GROUPING) + (exponent or ""))
+        if _WITH_POINT.fullmatch(spelt)
+        else nan
+        for spelt in (digits, digits.translate(_SWAP_MARKS))
+    )
+    return with_point, with_comma, unit

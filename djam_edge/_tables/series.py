@@ -1,0 +1,177 @@
+"""The readings of each sensor and channel of one log, at their own times."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from djam_edge._base.errors import DjamError, listing
+from djam_edge._tables import vocabulary
+from djam_edge._tables.layout import Layout
+from djam_edge._tables.logs import Log
+from djam_edge._tables.matching import Expected
+from djam_edge._tables.options import ReadOptions
+from djam_edge._tables.remarks import Remarks, counted
+from djam_edge._tables.sheet import BLANKS, Indices
+from djam_edge._tables.stamps import NO_TIME
+from djam_edge._tables.table import Table, clean_name
+from djam_edge._tables.types import DEFAULT_CHANNEL
+
+_DATE_IN_NAME = re.compile(
+    r"(?<!\d)(19|20)\d\d([-_.]?)[01]\d\2[0-3]\d([T_ -]\d\d([-_:]?\d\d){1,2})?(?!\d)"
+)
+
+
+@dataclass(frozen=True)
+class Series:
+    sensor: str
+    channel: str
+    times_us: NDArray[np.int64]
+    values: NDArray[np.float64]
+    """NaN where a row has the time and no reading."""
+
+
+def file_title(path: Path) -> str:
+    """Without its endings: north from north.csv.gz."""
+    return clean_name(Path(path.name.removesuffix(".gz")).stem)
+
+
+def sensor_of_file(path: Path, expected: Expected) -> str:
+    """The id in north.csv, north_2024-01-31.csv or north/2024-01-31.csv."""
+    title, folder = file_title(path), clean_name(path.resolve().parent.name)
+    undated = _DATE_IN_NAME.sub("", title).strip("-_. ")
+    guesses = [title, undated, folder] if expected.sensors else []
+    known = (name for name in guesses if name in expected.sensors or expected.split(name))
+    return next(known, undated or (title if title.isdigit() else folder))
+
+
+def read_series(
+    log: Log, layout: Layout, options: ReadOptions, expected: Expected, remarks: Remarks
+) -> Iterator[Series]:
+    table = log.table
+    _refuse_twin_names(table, layout.values)
+    _note_layout(table, layout, log.times.columns, remarks)
+    usable = _usable_rows(table, layout, remarks)
+    values = {column: _values(table, column, options) for column in layout.values}
+    _warn_of_unreadable(table, layout.values, remarks)
+    for (sensor, channel), rows in _groups(table, layout, usable):
+        times_us = log.times.in_utc(rows)
+        if (skipped := times_us == NO_TIME).any():
+            remarks.skipped_rows["time skipped by the clocks"] += int(skipped.sum())
+            remarks.warn(
+                f"{table.place(rows[skipped][0])}: the clocks in {log.times.zone} skipped this "
+                "time, so the row is skipped too. If the logger keeps winter time all year, give "
+                "--time-zone an offset, such as +01:00."
+            )
+            rows, times_us = rows[~skipped], times_us[~skipped]
+        for column in layout.values if len(rows) else []:
+            _refuse_mixed_units(table.only(rows), column)
+            name = table.names[column] or f"column {column + 1}"
+            if layout.wide:
+                names = name, channel or DEFAULT_CHANNEL
+            else:
+                own_channel = _channel_name(table, column, len(layout.values), expected)
+                names = sensor or sensor_of_file(table.path, expected), channel or own_channel
+            yield Series(*names, times_us, values[column][rows])
+
+
+def _channel_name(table: Table, column: int, value_columns: int, expected: Expected) -> str:
+    name = table.names[column]
+    if name in expected.channels:
+        return name
+    if value_columns == 1 and (not name or table.keys[column] in vocabulary.VALUE):
+        return DEFAULT_CHANNEL
+    return (
+        vocabulary.bare(name) if table.keys.count(table.keys[column]) == 1 else name
+    ) or f"column{column + 1}"
+
+
+def _groups(table: Table, layout: Layout, rows: Indices) -> Iterator[tuple[list[str], Indices]]:
+    """The rows of each sensor and channel; a name is empty where no column gives it."""
+    labels = [
+        np.zeros(len(rows), np.intc) if column is None else table.codes(column)[rows]
+        for column in (layout.sensor, layout.channel)
+    ]
+    groups = pd.factorize(labels[0].astype(np.int64) << 32 | labels[1])[0]
+    for members in np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1]):
+        if len(members):
+            yield (
+                [clean_name(table.sheet.texts[codes[members[0]]]) for codes in labels],
+                rows[members],
+            )
+
+
+def _usable_rows(table: Table, layout: Layout, remarks: Remarks) -> Indices:
+    flaws = {
+        f"nothing in {table.label(column)}": table.codes(column) == 0
+        for column in (layout.sensor, layout.channel)
+        if column is not None
+    }
+    if table.sheet.separator == BLANKS:
+        # Between aligned columns an empty cell leaves no trace, so the rest may have moved left.
+        flaws["too few cells to tell which is missing"] = table.sheet.widths[table.rows] < max(
+            np.median(table.sheet.widths[table.rows]), max(layout.values) + 1
+        )
+    usable = np.ones(len(table.rows), bool)
+    for flaw, rows in flaws.items():
+        if (flawed := np.flatnonzero(rows & usable)).size:
+            usable[flawed] = False
+            remarks.skipped_rows[flaw] += len(flawed)
+            remarks.warn(
+                f"{table.place(flawed[0])}: has {flaw}. Skipped {counted(len(flawed), 'row')} like it."
+            )
+    return np.flatnonzero(usable)
+
+
+def _values(table: Table, column: int, options: ReadOptions) -> NDArray[np.float64]:
+    values = table.numbers(column, options.decimal_mark)
+    values[np.isin(values, options.missing_values)] = np.nan
+    return values
+
+
+def _warn_of_unreadable(table: Table, columns: list[int], remarks: Remarks) -> None:
+    unreadable = {column: np.flatnonzero(table.is_unreadable(column)) for column in columns}
+    if firsts := [(rows[0], column) for column, rows in unreadable.items() if len(rows)]:
+        row, column = min(firsts)
+        remarks.warn(
+            f"{table.place(row)}: {table.texts(column)[row][:60]!r} in {table.label(column)} is "
+            f"not a number. Took {counted(sum(map(len, unreadable.values())), 'cell')} like it "
+            "as missing."
+        )
+
+
+def _refuse_twin_names(table: Table, columns: list[int]) -> None:
+    names = pd.Index([table.names[column] for column in columns if table.names[column]])
+    if names.has_duplicates:
+        raise DjamError(
+            f"{table.path}: several columns are named {listing(names[names.duplicated()].unique())}. "
+            "Give each its own name, or choose by number with --value-column."
+        )
+
+
+def _refuse_mixed_units(table: Table, column: int) -> None:
+    unit_of = table.sheet.numbers.units
+    codes = pd.unique(table.codes(column)) if unit_of else []
+    units = {re.sub("[°o ]|deg", "", unit_of[code]): code for code in codes if code in unit_of}
+    if len(units) > 1:
+        raise DjamError(
+            f"{table.path}: {table.label(column)} mixes units, as in "
+            f"{listing(table.sheet.texts[list(units.values())])}. Export plain numbers in one unit."
+        )
+
+
+def _note_layout(table: Table, layout: Layout, time_columns: list[int], remarks: Remarks) -> None:
+    if layout.wide:
+        remarks.note("Layout", "wide: a column a sensor")
+    else:
+        ids = "the file's name" if layout.sensor is None else table.label(layout.sensor)
+        values = ", ".join(map(table.label, layout.values))
+        channels = "" if layout.channel is None else f"channel in {table.label(layout.channel)}, "
+        remarks.note("Layout", f"long: sensor in {ids}, {channels}value in {values}")
+    used = {*time_columns, *layout.values, layout.sensor, layout.channel}
+    unused = [c for c in table.columns if c not in used and (table.names[c] or table.distinct(c))]
+    remarks.note("Not used", *map(table.label, unused))

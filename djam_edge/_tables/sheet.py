@@ -1,0 +1,144 @@
+"""A text split into rows of cells, before any of them is given a meaning.
+
+Each distinct text is stored once and cells are indices to it, so a value or a time that recurs
+is parsed once, and a cell costs four bytes.
+"""
+
+import csv
+import re
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, count
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from djam_edge._base.errors import DjamError
+from djam_edge._tables.numbers import Numbers, is_number, parse_numbers
+from djam_edge._tables.text import WrongKindOfFile, read_text
+
+Indices = NDArray[np.intp]
+BLANKS = "blanks"
+"""The separator that is any run of spaces and tabs."""
+
+_SAMPLE_CHARACTERS = 2**20
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Empty rows are left out."""
+
+    path: Path
+    separator: str
+    texts: NDArray[np.object_]
+    """The first is the empty text."""
+    cells: NDArray[np.intc]
+    starts: Indices
+    widths: Indices
+    """Up to each row's last filled cell."""
+    lines: Indices
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def row(self, row: int) -> list[str]:
+        return list(self.texts[self.cells[self.starts[row] :][: self.widths[row]]])
+
+    def column(self, column: int, rows: Indices) -> NDArray[np.intc]:
+        cells = self.cells.take(self.starts[rows] + column, mode="clip")
+        return np.where(self.widths[rows] > column, cells, 0)
+
+    def place(self, row: int) -> str:
+        return f"{self.path}, line {self.lines[row]}"
+
+    @cached_property
+    def numbers(self) -> Numbers:
+        return parse_numbers(self.texts.tolist())
+
+
+def read_sheet(path: Path, encoding: str | None, warn: Callable[[str], None]) -> Sheet:
+    text = read_text(path, encoding, warn)
+    separator = _find_separator(text[:_SAMPLE_CHARACTERS])
+    codes: defaultdict[str, int] = defaultdict(count(1).__next__, {"": 0})
+    cells, counts, last_lines = array("i"), array("i"), array("i", [0])
+    # A quote that is never closed swallows the end marker, which gives it away.
+    reader = _split(chain(_lines(text, separator), ["end"]), separator)
+    try:
+        for row in reader:
+            cells.extend(map(codes.__getitem__, row))
+            counts.append(len(row))
+            last_lines.append(reader.line_num)
+    except csv.Error:
+        row = []
+    if row != ["end"]:
+        line = last_lines[-2 if row else -1] + 1
+        raise DjamError(f'{path}, line {line}: a quote (") is never closed. Close or remove it.')
+    cells.pop()
+    trimmed, texts = pd.factorize(np.array([cell.strip() for cell in codes], object))
+    flat = trimmed.astype(np.intc)[np.asarray(cells)]
+    ends = np.cumsum(counts)[:-1]
+    starts = ends - counts[:-1]
+    filled_to = np.maximum.accumulate(np.where(flat, np.arange(1, len(flat) + 1, dtype=np.intc), 0))
+    widths = np.r_[np.intc(0), filled_to][ends] - starts
+    rows = np.flatnonzero(widths > 0)
+    if not len(rows):
+        raise WrongKindOfFile(f"{path}: is empty.")
+    lines = np.asarray(last_lines, np.intp)[rows] + 1
+    sheet = Sheet(path, separator, texts, flat, starts[rows], widths[rows], lines)
+    _refuse_swallowed_rows(sheet, np.flatnonzero(np.diff(last_lines)[rows] > 1))
+    return sheet
+
+
+def _refuse_swallowed_rows(sheet: Sheet, multiline_rows: Indices) -> None:
+    """Two stray quotes make one cell of all the rows between them."""
+    usual_width = np.median(sheet.widths)
+    for row in multiline_rows:
+        for cell in sheet.row(row):
+            if "\n" in cell and cell.count(sheet.separator) >= max(usual_width - 1, 2):
+                raise DjamError(
+                    f'{sheet.place(row)}: a quote (") runs on over other rows. Close or remove it.'
+                )
+
+
+def _lines(text: str, separator: str) -> Iterator[str]:
+    lines = map(re.Match.group, re.finditer(r".*\n|.+", text))
+    return (" ".join(line.split()) for line in lines) if separator == BLANKS else lines
+
+
+def _split(lines: Iterable[str], separator: str) -> "csv.Reader":
+    delimiter = " " if separator == BLANKS else separator
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=separator != " ")
+
+
+def _find_separator(opening: str) -> str:
+    if declared := re.match(r'"?sep=(.)"?\n', opening, re.IGNORECASE):
+        return declared[1] if declared[1] != '"' else ","
+    lines = [line[:2000] for line in opening.split("\n") if line.strip()]
+    lines = [line for line in lines if not line.startswith("#")] or lines
+    lines = lines[:: len(lines) // 40 + 1]
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows = [row for line in lines for row in _split([line], separator) if len(row) > 1]
+        if len(rows) * 3 < len(lines):
+            return 0, 0
+        return len(rows) * 2 > len(lines), sum(
+            is_number(c.strip()) for row in rows for c in row
+        ) + 1
+
+    best = max("\t;|,", key=merit)
+    words = [word for line in lines for word in line.split()]
+    only_decimal_commas = all(" " in line for line in lines) and all(
+        re.fullmatch(r"-?\d+,\d+", word) for word in words if "," in word
+    )
+    if any(merit(best)) and not (best == "," and only_decimal_commas):
+        return best
+    # Where full rows have single spaces, two in a row mark an empty cell; elsewhere they align.
+    lines = [line.rstrip() for line in opening.split("\n") if line.strip()[:1] not in "#"]
+    full = np.quantile([len(line.split()) for line in lines] or [0], 0.75, method="lower")
+    spare = [len(re.findall(r"\s", line)) >= full for line in lines if len(line.split()) <= full]
+    return BLANKS if any(spare) or "\t" in opening else " "

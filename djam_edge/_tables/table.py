@@ -1,0 +1,147 @@
+"""Rows under a header, as named columns."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from djam_edge._base.errors import DjamError, listing, suggestion
+from djam_edge._tables.numbers import means_no_reading
+from djam_edge._tables.options import DecimalMark
+from djam_edge._tables.sheet import Indices, Sheet
+from djam_edge._tables.vocabulary import key
+from djam_edge._tables.writing import FORMULA
+
+
+def clean_name(cell: str) -> str:
+    """An id or a name as it was meant, without what spreadsheets and systems add to it."""
+    if quoted := re.fullmatch(r'="(\w*)"', cell):
+        cell = quoted[1]
+    elif cell.startswith("'") and FORMULA.match(cell):
+        cell = cell[1:]
+    visible = re.sub(r"[\x00-\x1f\x7f-\x9f\xa0]+", " ", cell.replace("\u200b", ""))
+    return unicodedata.normalize("NFC", visible).strip()
+
+
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    header: list[str]
+    """Empty if the file has none."""
+    rows: Indices
+
+    @property
+    def path(self) -> Path:
+        return self.sheet.path
+
+    @cached_property
+    def names(self) -> list[str]:
+        if self.header or not len(self.rows):
+            return [clean_name(name) for name in self.header]
+        return [""] * int(np.quantile(self.sheet.widths[self.rows], 0.9, method="higher"))
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [key(name) for name in self.names]
+
+    @property
+    def columns(self) -> range:
+        return range(len(self.names))
+
+    def only(self, rows: NDArray[np.bool_] | Indices | list[int] | slice) -> "Table":
+        return replace(self, rows=self.rows[rows])
+
+    def place(self, position: int) -> str:
+        return self.sheet.place(self.rows[position])
+
+    def label(self, column: int) -> str:
+        """How a message names a column."""
+        return repr(self.names[column]) if self.names[column] else f"column {column + 1}"
+
+    def named(self, keys: Iterable[str]) -> list[int]:
+        """The columns that have one of these keys, in the order of the keys."""
+        wanted = [word for word in keys if word in self.keys]
+        return [column for word in wanted for column in self.columns if self.keys[column] == word]
+
+    def find(self, wanted: str, flag: str) -> int:
+        """The column that a flag gives by name, by number from 1, or by the start of its name."""
+        tests: list[Callable[[int], bool]] = [
+            lambda column: self.names[column] == clean_name(wanted),
+            lambda column: wanted.lower() in (str(column + 1), f"column {column + 1}"),
+            lambda column: self.keys[column] == key(wanted) != "",
+            lambda column: not wanted.isdigit() and self.keys[column].startswith(key(wanted)),
+        ]
+        for test in tests:
+            found = list(filter(test, self.columns))
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise DjamError(
+                    f"{self.path}: {flag} {wanted} could be any of the columns "
+                    f"{listing(column + 1 for column in found)}. Give its number."
+                )
+        mend = f"Give a number from 1 to {len(self.names)}."
+        if self.header:
+            mend = suggestion(wanted, filter(None, self.names))
+        raise DjamError(f"{self.path}: has no column {wanted!r} for {flag}. {mend}")
+
+    def codes(self, column: int) -> NDArray[np.intc]:
+        """Equal for equal texts, and 0 for an empty cell."""
+        return self.sheet.column(column, self.rows)
+
+    def texts(self, column: int) -> list[str]:
+        return list(self.sheet.texts[self.codes(column)])
+
+    def distinct(self, column: int) -> list[str]:
+        codes = pd.unique(self.codes(column))
+        return list(self.sheet.texts[codes[codes != 0]])
+
+    def is_number(self, column: int) -> NDArray[np.bool_]:
+        codes, numbers = self.codes(column), self.sheet.numbers
+        return np.asarray(
+            np.isfinite(np.fmax(numbers.with_point[codes], numbers.with_comma[codes]))
+        )
+
+    def is_unreadable(self, column: int) -> NDArray[np.bool_]:
+        """Neither a number nor a way of saying that there is none."""
+        codes = self.codes(column)
+        others = pd.unique(codes[~self.is_number(column)])
+        return np.isin(
+            codes, [code for code in others if not means_no_reading(self.sheet.texts[code])]
+        )
+
+    def numbers(self, column: int, mark: DecimalMark | None) -> NDArray[np.float64]:
+        """NaN for a cell that is no number."""
+        codes, numbers = self.codes(column), self.sheet.numbers
+        point, comma = numbers.with_point[codes], numbers.with_comma[codes]
+        either = np.flatnonzero(np.abs(point - comma) > 0)
+        if len(either) and not mark:
+            mark = _evident_mark(point, comma) or self._mark_of_others
+            text = next((text for text in self.sheet.texts[codes[either]] if "," in text), None)
+            if text and not mark and self.sheet.separator != ";":
+                raise DjamError(
+                    f"{self.place(self.texts(column).index(text))}: the comma in {text!r} may mark "
+                    "decimals or thousands. Give --decimal-mark comma or --decimal-mark point."
+                )
+            mark = mark or ("comma" if text else "point")
+        first, second = (comma, point) if mark == "comma" else (point, comma)
+        values = np.where(np.isnan(first), second, first)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    @cached_property
+    def _mark_of_others(self) -> DecimalMark | None:
+        codes = np.concatenate([pd.unique(self.codes(column)) for column in self.columns])
+        numbers = self.sheet.numbers
+        return _evident_mark(numbers.with_point[codes], numbers.with_comma[codes])
+
+
+def _evident_mark(point: NDArray[np.float64], comma: NDArray[np.float64]) -> DecimalMark | None:
+    """The mark under which more of the cells are numbers."""
+    lead = np.isnan(comma).sum() - np.isnan(point).sum()
+    return "point" if lead > 0 else "comma" if lead < 0 else None

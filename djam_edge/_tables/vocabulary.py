@@ -1,0 +1,73 @@
+"""What people call their columns. Each list holds keys, the likeliest meaning first."""
+
+import re
+import unicodedata
+
+from djam_edge._tables.numbers import UNIT
+
+
+def key(name: str) -> str:
+    """A name without its case, accents, punctuation, unit and remarks in brackets."""
+    letters = unicodedata.normalize("NFKD", bare(name).casefold())
+    return "".join(filter(str.isalnum, letters))
+
+
+def bare(name: str) -> str:
+    """'Temp' from 'Temp, °F (S/N 1046)'."""
+    plain = re.sub(r"\s*[(\[{].*[)\]}]", "", unicodedata.normalize("NFKC", name))
+    return re.sub(rf"(?:, ?| (?=[°%]))(?:{UNIT})$", "", plain).strip() or name
+
+
+def _keys(words: str) -> tuple[str, ...]:
+    return tuple(words.split())
+
+
+TIME = _keys(
+    "time timestamp datetime date ts t utc epoch unix unixtime createdat lastchanged lastupdated "
+    "zeit zeitstempel zeitpunkt datum messdatum uhrzeit horodatage temps heure fecha hora data "
+    "ora tijd tid czas время дата 时间 日期 日時 時刻"
+)
+TIME_PARTS = (
+    _keys("year yyyy yy yr jahr annee ano"),
+    _keys("month mm mo mon monat mois mes"),
+    _keys("day dd dy tag jour dia"),
+    _keys("hour hh hr stunde heure hora hhmm time"),
+    _keys("minute mm mn min"),
+    _keys("second ss sec"),
+)
+SENSOR_ID = _keys(
+    "sensor sensorid entityid stationid stationsid deviceid nodeid moteid sensorindex station "
+    "device node mote sensorname stationname devicename id siteid locationid serial serialnumber "
+    "capteur numersta numero sonde probe logger fuhler estacion"
+)
+"""These hold ids even where the ids are numbers."""
+SENSOR_LABEL = _keys(
+    "name nom nombre entity friendlyname position location site room place label tag topic host "
+    "mac macaddress deveui series source raum ort standort"
+)
+CHANNEL = _keys("channel field variable parameter quantity metric measurement property type")
+VALUE = _keys("value reading state val result measurement valeur wert messwert valor valore waarde")
+QUANTITY = _keys(
+    "temperature temp tempc tempf temperaturec temperaturef temperatur temperatura celsius "
+    "humidity hum rh relativehumidity humidite feuchte luftfeuchtigkeit humedad dewpoint "
+    "pressure co2 voc pm1 pm25 pm10 light lux illuminance moisture soilmoisture noise"
+)
+REMARK = _keys(
+    "status flag flags quality qc unit units unitofmeasurement note notes comment comments remark "
+    "event sensortype model"
+)
+COUNTER = _keys("id index idx entryid record row no nr n seq sample scan count unnamed0")
+
+LATITUDE = _keys("lat latitude breite breitengrad geobreite latitud latitudine 纬度 широта")
+LONGITUDE = _keys(
+    "lon longitude lng long lange langengrad laenge geolaenge longitud longitudine 经度 долгота"
+)
+EAST = _keys("x xm easting east posx xpos xcoord")
+NORTH = _keys("y ym northing north posy ypos ycoord")
+HOUSEKEEPING = LATITUDE + LONGITUDE + _keys("altitude elevation rssi battery linkquality uptime")
+"""Numbers that come with readings and are not readings."""
+
+
+def names_time(name: str) -> bool:
+    word = key(name)
+    return word in TIME or bool(re.search(r"^(time|date)(?!r|zone)|(time|date|stamp)(utc)?$", word))
