@@ -142,10 +142,14 @@ def _state(
 def _channel(message: Estimate | None) -> ChannelView:
     if message is None:
         return ChannelView()
-    return ChannelView(message.reading, message.estimate, message.sd, message.status, message.problem)
+    return ChannelView(
+        message.reading, message.estimate, message.sd, message.status, message.problem
+    )
 
 
-def _sensor_verdict(state: NodeState, other_plan: bool, channels: dict[str, ChannelView]) -> Verdict:
+def _sensor_verdict(
+    state: NodeState, other_plan: bool, channels: dict[str, ChannelView]
+) -> Verdict:
     if state in _DOWN:
         return Verdict.CRITICAL
     all_ok = all(channel.status == "ok" for channel in channels.values())

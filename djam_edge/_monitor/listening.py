@@ -103,7 +103,9 @@ class _Listener:
             self._failure = "the connection was lost."
             client.subscribe([(topic, 0) for topic in self._filters])
 
-    def _on_subscribe(self, _: Client, __: Any, ___: int, codes: list[ReasonCode], *_rest: Any) -> None:
+    def _on_subscribe(
+        self, _: Client, __: Any, ___: int, codes: list[ReasonCode], *_rest: Any
+    ) -> None:
         refused = any(code.is_failure for code in codes)
         failure = "this account may not read the reports. Check --credentials." if refused else None
         self._events.put(Contact(self._broker, failure))

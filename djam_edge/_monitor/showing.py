@@ -56,7 +56,9 @@ def summary(snapshot: Snapshot) -> Text:
 
 
 def _table(sensors: list[tuple[str, SensorView]], units: Mapping[str, str]) -> Table:
-    numbers = [Column(name, justify="right", no_wrap=True) for name in ("reading", "estimate", "sd")]
+    numbers = [
+        Column(name, justify="right", no_wrap=True) for name in ("reading", "estimate", "sd")
+    ]
     table = Table(
         Column("sensor", overflow="fold"),
         *(["channel"] if len(units) > 1 else []),

@@ -1,31 +1,34 @@
 """The loop of `djam status`: take what the brokers deliver, and pause to say how things stand."""
 
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from queue import Empty, Queue
 
+from djam_edge._agent.access import Broker, parse_broker, read_credentials
+from djam_edge._agent.settings import fingerprint
+from djam_edge._base.errors import DjamError
+from djam_edge._base.topics import ANY, Topics
+from djam_edge._broker.site import Site
 from djam_edge._monitor.judging import Snapshot, is_conclusive, judge
-from djam_edge._monitor.listening import Event
+from djam_edge._monitor.listening import Event, listening
 from djam_edge._monitor.recording import Recorder
 from djam_edge._monitor.reports import NO_ANSWER, Reports
+from djam_edge._network.model import Network
+from djam_edge._network.nodes import node_configs
+from djam_edge._site.settings import brokers_of
 
 _GLANCE_S = 0.2
 _REFRESH_S = 1.0
 
 
 class Watch:
-    def __init__(
-        self,
-        reports: Reports,
-        plans: Mapping[str, str],
-        events: Queue[Event],
-        recorder: Recorder | None,
-    ) -> None:
+    def __init__(self, reports: Reports, plans: Mapping[str, str], events: Queue[Event]) -> None:
+        self.recorder: Recorder | None = None
         self._reports = reports
         self._plans = plans
         self._events = events
-        self._recorder = recorder
         self._is_stopped = False
 
     def stop(self) -> None:
@@ -34,10 +37,11 @@ class Watch:
 
     def look(self, timeout_s: float) -> Snapshot:
         """Listen until more listening would add nothing, or the time is up."""
+        had_answered = False  # a glance ago, so that what they retain has had time to come
         for snapshot in self.follow(timeout_s, _GLANCE_S):
-            all_answered = NO_ANSWER not in snapshot.brokers.values()
-            if all_answered and (is_conclusive(snapshot) or all(snapshot.brokers.values())):
+            if had_answered and (is_conclusive(snapshot) or all(snapshot.brokers.values())):
                 break
+            had_answered = NO_ANSWER not in snapshot.brokers.values()
         return snapshot
 
     def follow(self, timeout_s: float, refresh_s: float = _REFRESH_S) -> Iterator[Snapshot]:
@@ -54,7 +58,40 @@ class Watch:
             while (left_s := end_s - time.monotonic()) > 0:
                 event = self._events.get(timeout=left_s)
                 estimate = self._reports.take(event, time.monotonic())
-                if estimate and self._recorder:
-                    self._recorder.take(estimate, time.monotonic(), time.time())
-        if self._recorder:
-            self._recorder.write_settled(time.monotonic())
+                if estimate and self.recorder:
+                    self.recorder.take(estimate, time.monotonic(), time.time())
+        if self.recorder:
+            self.recorder.write_settled(time.monotonic())
+
+
+@contextmanager
+def watching(
+    network: Network,
+    folder: Path,
+    urls: Sequence[str] = (),
+    credentials_file: Path | None = None,
+    ca_file: Path | None = None,
+) -> Iterator[Watch]:
+    """`folder` holds the network's file. What is not given is the network's, or its site's."""
+    own = _brokers_of(network)
+    brokers = list(dict.fromkeys(map(parse_broker, urls))) or own
+    if not brokers:
+        raise DjamError(
+            "The network has no broker. Give one with --broker mqtt://HOST:1883, "
+            "or set `brokers` under [mqtt] in its file."
+        )
+    site_ca_file, site_credentials_file = Site(network, folder).access()
+    # The site's password does not go in the clear to a broker that is not the site's.
+    if not credentials_file and all(broker.tls or broker in own for broker in brokers):
+        credentials_file = site_credentials_file
+    credentials = read_credentials(credentials_file) if credentials_file else None
+    plans = {sensor: fingerprint(config) for sensor, config in node_configs(network).items()}
+    filters = Topics(network.name).reports(ANY)
+    with listening(brokers, filters, credentials, ca_file or site_ca_file) as events:
+        yield Watch(Reports(network, brokers), plans, events)
+
+
+def _brokers_of(network: Network) -> list[Broker]:
+    """Every broker that a node may be on."""
+    urls = (url for sensor in network.sensors for url in brokers_of(network, sensor))
+    return list(dict.fromkeys(map(parse_broker, dict.fromkeys(urls))))

@@ -1,0 +1,142 @@
+import json
+import math
+import signal
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+from rich.console import Console
+from rich.live import Live
+
+from djam_edge._base.durations import parse_duration
+from djam_edge._base.errors import DjamError
+from djam_edge._base.files import check_outputs
+from djam_edge._cli.options import INPUT_FILE, OUTPUT_FILE
+from djam_edge._monitor.judging import Snapshot, Verdict
+from djam_edge._monitor.recording import Recorder
+from djam_edge._monitor.showing import render, summary
+from djam_edge._monitor.watching import watching
+from djam_edge._network.file import read_network
+
+_LOOK_S = 5.0
+_LINES_BESIDE_THE_TABLE = 8
+
+
+class _CannotTell(click.ClickException):
+    exit_code = Verdict.UNKNOWN.exit_status
+
+
+@click.command("status")
+@click.argument("network_file", type=click.Path(path_type=Path))
+@click.option("--live", is_flag=True, help="Keep showing it, until Ctrl-C.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON; with --live, a line a second.")
+@click.option(
+    "--record",
+    "record_file",
+    type=OUTPUT_FILE,
+    help="Add each step's estimates to this CSV file, until Ctrl-C.",
+)
+@click.option(
+    "--timeout",
+    "timeout_s",
+    type=parse_duration,
+    metavar="DURATION",
+    help="Listen for at most this long.  [default: 5s; no limit with --live or --record]",
+)
+@click.option(
+    "--broker",
+    "urls",
+    metavar="URL",
+    multiple=True,
+    help="mqtt://HOST:PORT or mqtts://HOST:PORT, in place of the network's. May be repeated.",
+)
+@click.option(
+    "--credentials",
+    "credentials_file",
+    type=INPUT_FILE,
+    help='A file of {"username": ..., "password": ...}.  [default: the site\'s dashboard account]',
+)
+@click.option("--ca-file", type=INPUT_FILE, help="The CA to trust.  [default: the site's]")
+def command(
+    network_file: Path,
+    live: bool,
+    as_json: bool,
+    record_file: Path | None,
+    timeout_s: float | None,
+    urls: tuple[str, ...],
+    credentials_file: Path | None,
+    ca_file: Path | None,
+) -> None:
+    """Show each sensor's reading, estimate and status, and each edge that is dead or one-way.
+
+    \b
+    The exit status suits monitoring:
+      0  all is well
+      1  a sensor, an edge or a broker needs attention
+      2  a node is not running
+      3  nothing could be found out
+
+    \b
+    Example:
+      djam status network.toml
+      djam status network.toml --live --record estimates.csv
+    """
+    try:
+        with ExitStack() as stack:
+            network = read_network(network_file)
+            units = {name: channel.unit for name, channel in network.channels.items()}
+            watch = stack.enter_context(
+                watching(network, network_file.parent, urls, credentials_file, ca_file)
+            )
+            if record_file:
+                check_outputs([record_file], [network_file, credentials_file, ca_file])
+                recorder = Recorder(record_file, has_channels=len(units) > 1)
+                watch.recorder = stack.enter_context(closing(recorder))
+            if live or record_file:
+                for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                    if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                        signal.signal(number, lambda *_: watch.stop())
+                snapshots = watch.follow(math.inf if timeout_s is None else timeout_s)
+                last = _show_each(snapshots, units, as_json) if live else _report_changes(snapshots)
+            else:
+                last = watch.look(_LOOK_S if timeout_s is None else timeout_s)
+    except DjamError as error:
+        raise _CannotTell(str(error)) from error
+    if not as_json:
+        _console().print(render(last, units))
+    elif not live:
+        click.echo(json.dumps(asdict(last), indent=2))
+    raise SystemExit(last.verdict.exit_status)
+
+
+def _console() -> Console:
+    """Lines that go to a file or a pipe are not wrapped."""
+    console = Console()
+    return console if console.is_terminal else Console(width=10_000)
+
+
+def _show_each(snapshots: Iterable[Snapshot], units: Mapping[str, str], as_json: bool) -> Snapshot:
+    console = _console()
+    if as_json:
+        for snapshot in snapshots:
+            click.echo(json.dumps(asdict(snapshot)))
+    elif console.is_terminal:
+        with Live(console=console, auto_refresh=False, transient=True) as screen:
+            for snapshot in snapshots:
+                most_rows = console.height - _LINES_BESIDE_THE_TABLE
+                screen.update(render(snapshot, units, most_rows), refresh=True)
+    else:
+        for snapshot in snapshots:
+            console.print(render(snapshot, units), "")
+    return snapshot
+
+
+def _report_changes(snapshots: Iterable[Snapshot]) -> Snapshot:
+    """While recording, a line on standard error whenever the summary changes."""
+    said = ""
+    for snapshot in snapshots:
+        if said != (said := summary(snapshot).plain):
+            click.echo(said, err=True)
+    return snapshot
