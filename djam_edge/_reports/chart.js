@@ -1,0 +1,166 @@
+// The chart: one sensor's readings against its estimates and their band.
+
+const PLOT_PX = { right: 10, top: 10, bottom: 22 };
+const FEWEST_FRAMES = 8;
+const [MINUTE_MS, HOUR_MS, DAY_MS] = [60e3, 3600e3, 86400e3];
+const TICKS_MS = [
+  ...[1, 2, 5, 15, 30].map((n) => n * 1000),
+  ...[1, 2, 5, 15, 30].map((n) => n * MINUTE_MS),
+  ...[1, 2, 3, 6, 12].map((n) => n * HOUR_MS),
+  ...[1, 2, 7, 14, 28, 91, 182, 364, 3640].map((n) => n * DAY_MS),
+];
+
+class Chart {
+  constructor(canvas) {
+    this.canvas = canvas;
+    this.show(0, frames - 1);
+  }
+
+  get span() {
+    return this.last - this.first;
+  }
+
+  /** Show about these frames: no fewer than a handful, and none outside the run. */
+  show(first, last) {
+    const span = Math.min(Math.max(Math.round(last - first), FEWEST_FRAMES), frames - 1);
+    this.first = clamp(Math.round((first + last - span) / 2), 0, frames - 1 - span);
+    this.last = this.first + span;
+  }
+
+  centreOn(frame, span = this.span) {
+    this.show(frame - span / 2, frame + span / 2);
+  }
+
+  x(frame) {
+    return this.left + ((frame - this.first + 0.5) / (this.span + 1)) * (this.right - this.left);
+  }
+
+  y(value) {
+    const share = clamp((value - this.low) / (this.high - this.low), 0, 1);
+    return this.bottom - share * (this.bottom - PLOT_PX.top);
+  }
+
+  frameAt(x) {
+    const share = (x - this.left) / (this.right - this.left);
+    return clamp(this.first + Math.floor(share * (this.span + 1)), this.first, this.last);
+  }
+
+  /** `dragged` is the pair of frames that the pointer is choosing, if any. */
+  draw(channel, sensor, frame, dragged) {
+    const [reading, estimate, sd, status] = ["reading", "estimate", "sd", "status"].map((name) =>
+      channel[name][sensor].subarray(this.first, this.last + 1),
+    );
+    const [lower, upper] = [-1, 1].map((side) => estimate.map((e, i) => e + side * BAND_SDS * sd[i]));
+    this.fitValues(reading, estimate, [lower, upper], 10 ** -channel.decimals);
+    const pen = freshPen(this.canvas);
+    this.drawValueAxis(pen);
+    this.drawTimeAxis(pen);
+    this.drawMissing(pen, status);
+    this.drawEstimate(pen, estimate, lower, upper);
+    this.drawReadings(pen, reading, status);
+
+    const [from, to] = dragged ?? [frame, frame];
+    [pen.fillStyle, pen.globalAlpha] = [colour("ink"), dragged ? 0.12 : 0.7];
+    pen.fillRect(this.x(from) - 0.5, 0, this.x(to) - this.x(from) + 1, this.bottom);
+  }
+
+  /** Wild readings and wide bands are left off the scale, or they would flatten the estimate. */
+  fitValues(reading, estimate, band, resolution) {
+    const [least, most] = extent(estimate);
+    const reach = Math.max(3 * (most - least), 500 * resolution);
+    const near = (row) => row.filter((value) => value > least - reach && value < most + reach);
+    const [low, high] = extent(estimate, ...[reading, ...band].map(near));
+    const margin = Math.max(0.07 * (high - low), 2 * resolution, 1e-12 * Math.abs(high));
+    [this.low, this.high] = [low - margin, high + margin];
+  }
+
+  drawValueAxis(pen) {
+    const gap = roundUp((this.high - this.low) / 6);
+    const ticks = [];
+    for (let n = Math.ceil(this.low / gap); n * gap <= this.high; n++) {
+      ticks.push([n * gap, spellNumber(n * gap, -Math.floor(Math.log10(gap)))]);
+    }
+    this.left = 10 + Math.max(16, ...ticks.map(([, text]) => pen.measureText(text).width));
+    this.right = this.canvas.clientWidth - PLOT_PX.right;
+    this.bottom = this.canvas.clientHeight - PLOT_PX.bottom;
+    pen.textAlign = "right";
+    for (const [value, text] of ticks) {
+      pen.fillStyle = colour("rule");
+      pen.fillRect(this.left, Math.round(this.y(value)), this.right - this.left, 1);
+      pen.fillStyle = colour("quiet");
+      pen.fillText(text, this.left - 6, this.y(value));
+    }
+  }
+
+  drawTimeAxis(pen) {
+    const [firstMs, lastMs] = [this.first, this.last].map((frame) => run.start_ms + frame * frameMs);
+    const leastGapMs = Math.max(((lastMs - firstMs) * 85) / (this.right - this.left), frameMs);
+    const gapMs = TICKS_MS.find((ms) => ms >= leastGapMs) ?? TICKS_MS.at(-1);
+    const year = gapMs > 28 * DAY_MS ? "2-digit" : undefined;
+    [pen.textAlign, pen.fillStyle] = ["center", colour("quiet")];
+    for (let ms = Math.ceil(firstMs / gapMs) * gapMs; ms <= lastMs; ms += gapMs) {
+      const [date, x] = [new Date(ms), this.x((ms - run.start_ms) / frameMs)];
+      const text =
+        ms % DAY_MS
+          ? date.toISOString().slice(11, gapMs < MINUTE_MS ? 19 : 16)
+          : date.toLocaleDateString("en-GB", { day: "numeric", month: "short", year, timeZone: "UTC" });
+      const half = pen.measureText(text).width / 2;
+      pen.fillRect(Math.round(x), this.bottom, 1, 4);
+      pen.fillText(text, Math.min(x, this.canvas.clientWidth - half), this.bottom + 14);
+    }
+  }
+
+  drawMissing(pen, status) {
+    pen.beginPath();
+    for (let start = status.indexOf(MISSING), end; start >= 0; start = status.indexOf(MISSING, end)) {
+      for (end = start; status[end] === MISSING; ) end++;
+      const [from, to] = [start, end].map((i) => this.x(this.first + i - 0.5));
+      pen.rect(from, PLOT_PX.top, to - from, this.bottom - PLOT_PX.top);
+    }
+    [pen.fillStyle, pen.globalAlpha] = [colour("missing"), 0.14];
+    pen.fill();
+  }
+
+  /** Frames that share a column of pixels are drawn as their extremes. */
+  drawEstimate(pen, estimate, lower, upper) {
+    const size = Math.ceil(estimate.length / (this.right - this.left));
+    const columns = [];
+    for (let i = 0; i < estimate.length; i += size) {
+      const [line, ...band] = [estimate, lower, upper].map((row) => row.subarray(i, i + size));
+      if (line.every(Number.isNaN)) continue;
+      const x = this.x(this.first + i + (line.length - 1) / 2);
+      columns.push({ x, line: extent(line), band: extent(line, ...band) });
+    }
+    pen.fillStyle = pen.strokeStyle = colour("accent");
+    pen.beginPath();
+    for (const { x, band } of columns) pen.lineTo(x, this.y(band[1]));
+    for (const { x, band } of columns.toReversed()) pen.lineTo(x, this.y(band[0]));
+    pen.globalAlpha = 0.22;
+    pen.fill();
+    pen.beginPath();
+    for (const { x, line } of columns) for (const value of line) pen.lineTo(x, this.y(value));
+    [pen.globalAlpha, pen.lineWidth] = [1, 1.6];
+    pen.stroke();
+  }
+
+  drawReadings(pen, reading, status) {
+    const radius = clamp((this.right - this.left) / reading.length / 3, 0.7, 2.4);
+    for (const suspect of [false, true]) {
+      const size = suspect ? Math.max(radius * 1.2, 1.6) : radius;
+      const drawn = new Set();
+      pen.fillStyle = colour(suspect ? "suspect" : "quiet");
+      reading.forEach((value, i) => {
+        if (Number.isNaN(value) || (status[i] === SUSPECT) !== suspect) return;
+        const [x, y] = [this.x(this.first + i), this.y(value)];
+        const pixel = Math.round(x) * 4096 + Math.round(y);
+        if (drawn.has(pixel)) return;
+        drawn.add(pixel);
+        const off = (value < this.low) - (value > this.high);
+        pen.beginPath();
+        if (off) for (const [dx, dy] of [[-3, -1], [0, 6], [3, -1]]) pen.lineTo(x + dx, y + off * dy);
+        else pen.arc(x, y, size, 0, 2 * Math.PI);
+        pen.fill();
+      });
+    }
+  }
+}

@@ -1,0 +1,212 @@
+// The map: the field as colours, the edges, and a mark for each sensor's status.
+
+// Nothing in it is red or amber, which are kept for faults.
+const FIELD_COLOURS = [[52, 84, 160], [58, 140, 190], [98, 190, 186], [178, 224, 170], [252, 244, 172]];
+const CELL_PX = 5;
+const MARGIN_PX = 30;
+const BLENDED_SENSORS = 8;
+
+function fieldColour(share) {
+  const place = clamp(share, 0, 1) * (FIELD_COLOURS.length - 1);
+  const below = Math.min(Math.floor(place), FIELD_COLOURS.length - 2);
+  const [from, to] = FIELD_COLOURS.slice(below, below + 2);
+  return from.map((part, i) => part + (to[i] - part) * (place - below));
+}
+
+const PALETTE = Array.from({ length: 256 }, (_, i) => fieldColour(i / 255));
+
+class SensorMap {
+  constructor(canvas) {
+    this.canvas = canvas;
+    this.field = document.createElement("canvas");
+  }
+
+  /** Everything that depends on the canvas's size, and not on the time. */
+  layOut() {
+    const [width, height] = [this.canvas.clientWidth, this.canvas.clientHeight];
+    const [west, east] = extent(run.positions.map(([x]) => x));
+    const [south, north] = extent(run.positions.map(([, y]) => y));
+    const fit = Math.min(
+      Math.max(width - 2 * MARGIN_PX, 1) / (east - west),
+      Math.max(height - 2 * MARGIN_PX, 1) / (north - south),
+    );
+    this.pixelsPerMetre = Number.isFinite(fit) ? fit : 1;
+    const area = Math.max((east - west) * fit || 0, 80) * Math.max((north - south) * fit || 0, 80);
+    const spacing = Math.sqrt(area / run.sensors.length);
+    this.radius = clamp(spacing / 7, 1.2, 5);
+    const sharers = new Map();
+    this.points = run.positions.map(([x, y]) => {
+      // Sensors at one spot are fanned out, so that each can be seen and picked.
+      const rank = sharers.get(`${x} ${y}`) ?? 0;
+      sharers.set(`${x} ${y}`, rank + 1);
+      const [reach, angle] = [2.6 * this.radius * Math.sqrt(rank), 2.4 * rank];
+      return [
+        width / 2 + (x - (west + east) / 2) * this.pixelsPerMetre + reach * Math.cos(angle),
+        height / 2 - (y - (south + north) / 2) * this.pixelsPerMetre + reach * Math.sin(angle),
+      ];
+    });
+    this.edges = new Path2D();
+    for (const [from, to] of run.edges) {
+      this.edges.moveTo(...this.points[from]);
+      this.edges.lineTo(...this.points[to]);
+    }
+    this.field.width = Math.ceil(width / CELL_PX) || 1;
+    this.field.height = Math.ceil(height / CELL_PX) || 1;
+    this.cells = this.blend(clamp(spacing * 1.1, 18, 70), spacing);
+  }
+
+  /** For each cell near a sensor, the weights of its nearest sensors, by Shepard's method. */
+  blend(reach, spacing) {
+    const cells = [];
+    for (let index = 0; index < this.field.width * this.field.height; index++) {
+      const x = ((index % this.field.width) + 0.5) * CELL_PX;
+      const y = (Math.floor(index / this.field.width) + 0.5) * CELL_PX;
+      const near = this.nearest(x, y, BLENDED_SENSORS + 1);
+      const opacity = clamp(2.5 * (1 - near[0].distance / reach), 0, 1);
+      const edgeOfView = Math.min(y, this.canvas.clientHeight - y, x, this.canvas.clientWidth - x);
+      if (!opacity) continue;
+      const limit = near.length > BLENDED_SENSORS ? near.pop().distance + 1e-6 : Infinity;
+      const weights = near.map(
+        ({ distance }) => (1 - distance / limit) ** 2 / (distance ** 2 + (spacing / 2) ** 2),
+      );
+      const sensors = near.map(({ sensor }) => sensor);
+      cells.push({ index, sensors, weights, alpha: 255 * opacity * clamp(edgeOfView / 18, 0, 1) });
+    }
+    return cells;
+  }
+
+  nearest(x, y, most) {
+    const near = [];
+    let furthestSquared = Infinity;
+    for (let sensor = 0; sensor < this.points.length; sensor++) {
+      const point = this.points[sensor];
+      const squared = (point[0] - x) ** 2 + (point[1] - y) ** 2;
+      if (squared >= furthestSquared) continue;
+      const distance = Math.sqrt(squared);
+      near.splice(near.findLastIndex((other) => other.distance < distance) + 1, 0, { sensor, distance });
+      if (near.length > most) near.pop();
+      if (near.length === most) furthestSquared = near.at(-1).distance ** 2;
+    }
+    return near;
+  }
+
+  draw(values, statuses, [low, high], chosen) {
+    const pen = freshPen(this.canvas);
+    this.paintField(values, low, high);
+    pen.imageSmoothingQuality = "high";
+    pen.drawImage(this.field, 0, 0, this.field.width * CELL_PX, this.field.height * CELL_PX);
+    pen.strokeStyle = "#10203040";
+    pen.lineWidth = Math.min(1, this.radius / 4);
+    pen.stroke(this.edges);
+
+    pen.beginPath();
+    for (const edge of run.edges.filter((ends) => ends.includes(chosen))) {
+      pen.moveTo(...this.points[edge[0]]);
+      pen.lineTo(...this.points[edge[1]]);
+    }
+    pen.strokeStyle = "#17212b";
+    pen.lineWidth = 1.5;
+    pen.stroke();
+
+    const urgency = (sensor) => (sensor === chosen ? 2 : +(statuses[sensor] !== OK));
+    const byUrgency = [...run.sensors.keys()].sort((a, b) => urgency(b) - urgency(a));
+    const fills = STATUSES.map((name, status) => (status === OK ? "#ffffff" : colour(name)));
+    for (const sensor of byUrgency.toReversed()) {
+      this.drawMark(pen, sensor, statuses[sensor], fills[statuses[sensor]], sensor === chosen);
+    }
+    this.drawLabels(pen, this.radius < 4 ? [chosen] : byUrgency, urgency);
+    this.drawKey(pen, fills, new Set(statuses));
+  }
+
+  paintField(values, low, high) {
+    const image = new ImageData(this.field.width, this.field.height);
+    for (const { index, sensors, weights, alpha } of this.cells) {
+      let [sum, total] = [0, 0];
+      for (let i = 0; i < sensors.length; i++) {
+        if (Number.isNaN(values[sensors[i]])) continue;
+        sum += weights[i] * values[sensors[i]];
+        total += weights[i];
+      }
+      if (!total) continue;
+      const shade = clamp(Math.round((255 * (sum / total - low)) / (high - low)), 0, 255);
+      image.data.set(PALETTE[shade], 4 * index);
+      image.data[4 * index + 3] = alpha;
+    }
+    this.field.getContext("2d").putImageData(image, 0, 0);
+  }
+
+  drawMark(pen, sensor, status, fill, isChosen) {
+    const size = status === OK ? this.radius : Math.max(this.radius * 1.3, 3);
+    if (isChosen) {
+      pen.beginPath();
+      pen.arc(...this.points[sensor], size + 6, 0, 2 * Math.PI);
+      [pen.fillStyle, pen.strokeStyle, pen.lineWidth] = ["#ffffff90", "#17212b", 2];
+      pen.fill();
+      pen.stroke();
+    }
+    drawStatusShape(pen, ...this.points[sensor], size, status, fill);
+  }
+
+  /** As many as fit without covering each other or a sensor, the most urgent first. */
+  drawLabels(pen, sensors, urgency) {
+    const taken = this.points.map(([x, y]) => ({ x, y, half: 0 }));
+    const paper = colour("card");
+    for (const sensor of sensors) {
+      const letters = [...run.sensors[sensor]];
+      const text = letters.length > 20 ? `…${letters.slice(-18).join("")}` : letters.join("");
+      pen.font = urgency(sensor) ? `600 ${FONT}` : FONT.replace("12", "11");
+      const half = pen.measureText(text).width / 2 + 3;
+      const x = clamp(this.points[sensor][0], half, this.canvas.clientWidth - half);
+      const lift = [12, 17, 22][urgency(sensor)];
+      const isFree = (y) =>
+        urgency(sensor) === 2 ||
+        taken.every((o) => Math.abs(o.x - x) > o.half + half || Math.abs(o.y - y) > (o.half ? 15 : 10));
+      const y = [-lift, lift].map((shift) => this.points[sensor][1] + shift).find(isFree);
+      if (y === undefined) continue;
+      taken.push({ x, y, half });
+      if (urgency(sensor)) {
+        pen.beginPath();
+        pen.roundRect(x - half, y - 8, 2 * half, 16, 4);
+        pen.fillStyle = paper;
+        pen.fill();
+      }
+      pen.textAlign = "center";
+      pen.fillStyle = urgency(sensor) ? colour("ink") : "#0c1620";
+      pen.fillText(text, x, y + 0.5);
+    }
+  }
+
+  /** The marks in use, and a scale bar. */
+  drawKey(pen, fills, inUse) {
+    const [ink, bottom] = [colour("quiet"), this.canvas.clientHeight - 8];
+    [pen.font, pen.textAlign] = [FONT, "left"];
+    [...inUse].sort().forEach((status, row) => {
+      drawStatusShape(pen, 8, 10 + 18 * row, 4.5, status, fills[status]);
+      pen.fillStyle = ink;
+      pen.fillText(STATUSES[status], 20, 10 + 18 * row);
+    });
+    const metres = roundUp(30 / this.pixelsPerMetre);
+    pen.fillRect(2, bottom + 4, metres * this.pixelsPerMetre, 2);
+    pen.fillText(metres < 1000 ? `${+metres.toPrecision(1)} m` : `${metres / 1000} km`, 2, bottom - 5);
+  }
+}
+
+/** Shapes differ as well as colours: a diamond is suspect, a square missing. */
+function drawStatusShape(pen, x, y, size, status, fill) {
+  pen.beginPath();
+  if (status === SUSPECT) {
+    for (const [dx, dy] of [[0, -1], [1, 0], [0, 1], [-1, 0]]) {
+      pen.lineTo(x + 1.4 * size * dx, y + 1.4 * size * dy);
+    }
+    pen.closePath();
+  } else if (status === MISSING) {
+    pen.rect(x - 0.9 * size, y - 0.9 * size, 1.8 * size, 1.8 * size);
+  } else {
+    pen.arc(x, y, 0.85 * size, 0, 2 * Math.PI);
+  }
+  pen.fillStyle = fill;
+  pen.strokeStyle = status === OK ? "#17212b" : "#ffffff";
+  pen.lineWidth = Math.min(1.3, size / 3);
+  pen.fill();
+  pen.stroke();
+}
