@@ -21,6 +21,7 @@ __all__ = [
     "Run",
     "Smooth",
     "Trace",
+    "run_agents",
     "simulate",
     "solve",
 ]
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from djam_edge._learning.problem import Problem, solve
     from djam_edge._learning.runs import Run, Trace, simulate
     from djam_edge._learning.smooth import Smooth
+    from djam_edge._testbed.problem import run_agents
 
 _HOMES = {
     "DjamError": "_base.errors",
@@ -42,6 +44,7 @@ _HOMES = {
     "Run": "_learning.runs",
     "Smooth": "_learning.smooth",
     "Trace": "_learning.runs",
+    "run_agents": "_testbed.problem",
     "simulate": "_learning.runs",
     "solve": "_learning.problem",
 }

@@ -14,7 +14,6 @@ from djam_edge._agent.journal import Journal
 from djam_edge._agent.loop import Loop, now_ms
 from djam_edge._agent.session import Login
 from djam_edge._agent.settings import Settings
-from djam_edge._base.errors import DjamError
 from djam_edge._base.topics import ANY, EDGE, Topics, level
 from djam_edge._core.config import Receipt
 from djam_edge._core.node import Node
@@ -87,12 +86,7 @@ class Agent:
     def __init__(self, host: Host, sensor: str) -> None:
         self.host, self.sensor = host, sensor
         self.config = host.settings["nodes"][sensor]["config"]
-        try:
-            self.node = Node(self.config, int.from_bytes(os.urandom(4)), now_ms())
-        except (KeyError, TypeError, ValueError, OverflowError) as error:
-            raise DjamError(
-                f"Sensor {sensor!r}: its settings are damaged ({error}). Run `djam deploy` again."
-            ) from error
+        self.node = Node(self.config, int.from_bytes(os.urandom(4)), now_ms())
         self.neighbours = [link["neighbour"] for link in self.config["links"]]
         self.duties: list[Duty] = []
         self.strangers_frames = 0
@@ -135,7 +129,7 @@ class Agent:
         return Login(
             sensor=self.sensor,
             client_id=client_id,
-            will_topic=host.topics.availability(self.sensor),
+            will_topic=host.topics.availability(self.sensor) if host.settings["channels"] else None,
             subscriptions=[host.topics.edge(ANY, self.sensor), *sorted(others)],
             keepalive_s=min(max(self.config["heartbeat_ms"] // 1000, shortest_s), longest_s),
             credentials=host.credentials,

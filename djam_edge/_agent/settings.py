@@ -8,6 +8,7 @@ from typing import Any, TypedDict, cast, get_origin, is_typeddict
 
 from djam_edge._base.errors import DjamError, suggestion
 from djam_edge._core.config import NodeConfig
+from djam_edge._core.node import Node
 
 FORMAT = 1
 
@@ -45,7 +46,7 @@ def dump_settings(settings: Settings) -> str:
 
 
 def read_settings(path: Path) -> Settings:
-    """Check the outline. Sources and the C node check their own parts when they are built."""
+    """Check all but the sources, brokers and files, which are checked as they are opened."""
     try:
         content = json.loads(path.read_bytes())
     except OSError as error:
@@ -60,11 +61,28 @@ def read_settings(path: Path) -> Settings:
             "Run `djam deploy` again, which installs an agent and settings that match."
         )
     _check_keys(content, Settings, str(path))
+    if not content["nodes"]:
+        raise DjamError(f"{path}: holds no node to run.")
     for sensor, node in content["nodes"].items():
-        _check_keys(node, NodeSettings, f"{path}: sensor {sensor!r}")
+        _check_node(node, len(content["channels"]), f"{path}: sensor {sensor!r}")
     for key in ("ca_file", "credentials_file", "state_folder"):
         content[key] = content[key] and str(path.resolve().parent / content[key])
     return cast(Settings, content)
+
+
+def _check_node(node: Any, channels: int, place: str) -> None:
+    _check_keys(node, NodeSettings, place)
+    if not node["brokers"] or not all(isinstance(url, str) for url in node["brokers"]):
+        raise DjamError(f'{place}: "brokers" should be a list such as ["mqtt://HOST:1883"].')
+    try:
+        config = node["config"]
+        Node(config, 0, 0)
+        fits = config["step_ms"] and len(config["channels"]) == channels
+        if fits and all(isinstance(link["neighbour"], str) for link in config["links"]):
+            return
+    except (KeyError, TypeError, ValueError, OverflowError):
+        pass
+    raise DjamError(f'{place}: "config" is damaged. Run `djam deploy` again.')
 
 
 def _check_keys(content: object, outline: type, place: str) -> None:

@@ -49,11 +49,12 @@ def wait_for(condition, explain=lambda: "", timeout_s=60):
 class Listener:
     """A plain paho client that keeps what it hears. It finds its way back after a restart."""
 
-    def __init__(self, port, topic="#", *, host=LOOPBACK, credentials=None, ca_file=None):
+    def __init__(self, port, topic="#", *, unix_socket=None, credentials=None, ca_file=None):
         self.messages = []
         self.latest = {}
         self._subscribed = threading.Event()
-        self.client = client = Client(CallbackAPIVersion.VERSION2)
+        transport = "unix" if unix_socket else "tcp"
+        self.client = client = Client(CallbackAPIVersion.VERSION2, transport=transport)
         client.on_connect = lambda *_: client.subscribe(topic)
         client.on_subscribe = lambda *_: self._subscribed.set()
         client.on_message = self._keep
@@ -62,7 +63,7 @@ class Listener:
             client.username_pw_set(*credentials)
         if ca_file:
             client.tls_set(str(ca_file))
-        client.connect(host, port)
+        client.connect(str(unix_socket or LOOPBACK), port)
 
     def __enter__(self):
         self.client.loop_start()

@@ -1,0 +1,197 @@
+"""Agents as boards run them, on both brokers."""
+
+import json
+import random
+import signal
+import socket
+import sys
+from pathlib import Path
+
+import pytest
+from support.agents import READINGS, TOPICS
+from support.brokers import Listener, make_broker, wait_for
+from support.tools import DJAM, djam
+
+from djam_edge import __version__
+from djam_edge._agent.messages import EstimateMessage, HealthMessage
+from djam_edge._agent.settings import fingerprint
+from djam_edge._network.file import write_network
+from djam_edge._network.nodes import node_configs
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+
+
+def test_agents_reach_the_simulators_answer_and_leave_politely(shed, broker):
+    assert shed.answer["liar"] == (pytest.approx(20.1, abs=1), "suspect")
+    assert shed.answer["dead/#1"] == (pytest.approx(20.1, abs=1), "missing")
+    shed.start_all(broker.url)
+    with Listener(broker.port) as listener:
+        shed.await_answer(listener)
+        liar, dead = (listener.json(TOPICS.estimate(name, "value")) for name in ("liar", "dead/#1"))
+        assert (liar["reading"], liar["suspect"], dead["reading"]) == (85, 1, None)
+        assert liar.keys() | {"problem"} == dead.keys() == EstimateMessage.__annotations__.keys()
+        health = listener.json(TOPICS.health("a"))
+        assert health.keys() == HealthMessage.__annotations__.keys()
+        assert health["version"] == __version__
+        assert health["plan"] == fingerprint(node_configs(shed.network)["a"])
+        assert all(TOPICS.parse(topic) for topic in list(listener.latest))
+
+        for process in shed.processes.values():
+            process.terminate()
+        assert [process.wait(60) for process in shed.processes.values()] == [0, 0, 0]
+    with Listener(broker.port) as late:
+        topics = [TOPICS.availability(sensor) for sensor in READINGS]
+        wait_for(lambda: {late.latest.get(topic) for topic in topics} == {b"offline"})
+        wait_for(lambda: late.json(TOPICS.estimate("a", "value")))
+
+
+def test_a_killed_agent_is_missed_and_taken_back(shed, broker):
+    shed.start_all(broker.url)
+    with Listener(broker.port) as listener:
+        shed.await_answer(listener)
+        shed.processes["three"].kill()
+        wait_for(lambda: listener.latest[TOPICS.availability("c")] == b"offline")
+        shed.await_log("one", "Sensor 'a': neighbour 'c' is silent")
+        wait_for(lambda: listener.json(TOPICS.health("a"))["links"]["c"] == "down")
+        shed.processes["three"].wait()
+        shed.start("three", broker.url)
+        shed.await_answer(listener)
+    shed.await_log("one", "Sensor 'a': neighbour 'c' is back")
+    assert shed.log("one").count("Sensor 'a': neighbour 'c' is silent") == 1
+    assert shed.log("one").count("Sensor 'a': neighbour 'c' has restarted") == 1
+
+
+def test_bad_payloads_are_counted_and_change_nothing(shed, broker):
+    shed.network.mqtt.home_assistant = True
+    shed.start_all(broker.url)
+    with Listener(broker.port, "djam/#") as listener:
+        shed.await_answer(listener)
+        edge = TOPICS.edge("b", "a")
+        frame = next(payload for topic, payload in listener.messages if topic == edge)
+        junk = [b"", frame[:-1], frame + b"x", b"NaN", b"\xff" * len(frame), bytes(300_000)]
+        junk += [random.Random(seed).randbytes(len(frame)) for seed in range(10)]
+        for payload in junk:
+            for topic in (edge, TOPICS.edge("stranger", "a"), "homeassistant/status"):
+                listener.publish(topic, payload)
+        for _ in range(20):
+            listener.publish(edge, frame)
+        listener.publish(TOPICS.edge("c", "a"), frame)
+
+        def dropped():
+            return listener.json(TOPICS.health("a"))["dropped"]
+
+        wait_for(lambda: dropped()["other_plan"] == len(junk) + 1, dropped)
+        assert dropped()["malformed"] + dropped()["other_version"] == len(junk)
+        assert dropped()["stale"] >= 19
+        shed.await_answer(listener)
+    assert shed.log("one").count("malformed frames on the edge from 'b'") == 1
+    assert shed.log("one").count("no neighbour in this plan") == 1
+
+
+def test_mqtt_source_and_home_assistant(shed, broker):
+    shed.network.mqtt.home_assistant = True
+    shed.network.sensors["c"].source = {"kind": "mqtt", "topic": "zigbee/c", "key": "t"}
+    with Listener(broker.port) as listener:
+        shed.start("three", broker.url)
+
+        def estimate():
+            return listener.json(TOPICS.estimate("c", "value"))
+
+        def announcements():
+            return sum(topic.endswith("/config") for topic, _ in listener.messages)
+
+        wait_for(lambda: "zigbee/c" in estimate().get("problem", ""), shed.logs)
+        listener.publish("zigbee/c", '{"t": 21.25}')
+        wait_for(lambda: estimate()["reading"] == 21.25)
+        assert estimate()["status"] == "unchecked"
+        assert announcements() == 2
+        listener.publish("homeassistant/status", "online")
+        wait_for(lambda: announcements() == 4)
+
+
+def test_a_settled_network_is_silent(shed, broker):
+    shed.network.step_s = shed.network.heartbeat_s = 3600.0
+    shed.network.sensors["c"].source = {"kind": "mqtt", "topic": "zigbee/c"}
+    with Listener(broker.port) as listener:
+        shed.start("all", broker.url, sensors=list(READINGS))
+        wait_for(
+            lambda: all(
+                set(listener.json(TOPICS.health(name)).get("links", {}).values()) == {"up"}
+                for name in READINGS
+            ),
+            shed.logs,
+        )
+        before = len(listener.messages)
+        with pytest.raises(AssertionError):
+            wait_for(lambda: len(listener.messages) > before + 10, timeout_s=2)
+        # A reading that was missing need not wait for the next step.
+        listener.publish("zigbee/c", "20.1")
+        wait_for(lambda: listener.json(TOPICS.estimate("c", "value"))["reading"] == 20.1)
+
+
+@on_linux
+def test_by_hand_from_a_network_file_and_as_light_as_on_a_board(shed, broker):
+    file = shed.folder / "network.toml"
+    write_network(file, shed.network)
+    words = [*DJAM, "agent", file, *READINGS, "--broker", broker.url]
+    process = shed.run("all", [*words, "--state-folder", shed.folder / "state"])
+    with Listener(broker.port) as listener:
+        shed.await_answer(listener)
+    assert "numpy" not in Path(f"/proc/{process.pid}/maps").read_text()
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 0
+    assert len(list((shed.folder / "state").iterdir())) == len(READINGS)
+
+
+def test_systemd_hears_of_readiness_progress_and_the_broker(shed, tmp_path_factory):
+    address = str(tmp_path_factory.mktemp("s") / "notify")
+    broker = make_broker("embedded", shed.folder)
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(address)
+        systemd.settimeout(60)
+
+        def await_message(words):
+            wait_for(lambda: words in systemd.recv(4096).decode())
+
+        shed.start("one", broker.url, env={"NOTIFY_SOCKET": address, "WATCHDOG_USEC": "400000"})
+        await_message("READY=1")
+        await_message(f"STATUS=Cannot connect to {broker.url}: connection refused")
+        await_message("WATCHDOG=1")
+        broker.start()
+        try:
+            await_message(f"STATUS=connected to {broker.url}")
+        finally:
+            broker.stop()
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda settings: settings.update(format=2), "format 1"),
+        (lambda settings: settings.update(netwrok="x"), "Did you mean 'network'"),
+        (lambda settings: settings.pop("channels"), "'channels' is missing"),
+        (lambda settings: settings.update(channels={}), "damaged"),
+        (lambda settings: settings.update(nodes={}), "no node"),
+        (lambda settings: settings["nodes"]["c"].update(brokers=[]), "brokers"),
+        (lambda settings: settings["nodes"]["c"].update(brokers=[1]), "brokers"),
+        (lambda settings: settings["nodes"]["c"].update(brokers=["pi:1883"]), "mqtt://HOST:PORT"),
+        (lambda settings: settings["nodes"]["c"]["config"].pop("links"), "damaged"),
+        (lambda settings: settings["nodes"]["c"]["config"]["links"][0].clear(), "damaged"),
+        (lambda settings: settings["nodes"]["c"]["config"].update(step_ms=0), "damaged"),
+        (lambda settings: settings.update(credentials_file="lost.json"), "lost.json: cannot be"),
+    ],
+)
+def test_bad_settings_are_refused(shed, damage, words):
+    file = shed.write_settings("three", "mqtt://127.0.0.1:1")
+    settings = json.loads(file.read_text())
+    damage(settings)
+    file.write_text(json.dumps(settings))
+    assert words in djam("agent", file, status=1).stderr
+
+
+def test_mistakes_by_hand(shed):
+    file = shed.folder / "network.toml"
+    write_network(file, shed.network)
+    assert "Did you mean 'liar'" in djam("agent", file, "lair", status=1).stderr
+    assert "has no broker" in djam("agent", file, "a", status=1).stderr
+    assert "'liar'" in djam("agent", file, status=2).stderr

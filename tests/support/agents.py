@@ -1,0 +1,119 @@
+"""A small network whose agents run as boards do: as processes, each on its own clock."""
+
+import os
+import subprocess
+import time
+
+import numpy as np
+import pandas as pd
+
+from djam_edge._agent.settings import dump_settings
+from djam_edge._base.topics import Topics
+from djam_edge._core.config import Status
+from djam_edge._network.nodes import node_configs
+from djam_edge._planning import plan
+from djam_edge._simulation import simulate
+from djam_edge._site.settings import agent_settings
+from djam_edge._tables.types import Positions, Readings
+from support.brokers import wait_for
+from support.tools import DJAM
+
+READINGS = {"a": 20.0, "b": 20.3, "c": 20.1, "liar": 85.0, "dead/#1": np.nan}
+BOARDS = {"one": ["a", "liar"], "two": ["b", "dead/#1"], "three": ["c"]}
+TOPICS = Topics("shed")
+STEP_S, HEARTBEAT_S = 0.2, 0.3
+
+
+def readings_of(values, sensors, channels=("value",)):
+    times = pd.date_range("2025-01-01", periods=len(values), freq="60s", tz="UTC")
+    shaped = np.reshape(values, (len(values), len(sensors), len(channels))).astype(float)
+    return Readings(times, 60.0, tuple(sensors), tuple(channels), shaped)
+
+
+def shed():
+    points = np.array([[0, 0], [4, 0], [0, 4], [4, 4], [2, 2]], dtype=float)
+    random = np.random.default_rng(0)
+    history = 20 + np.sin(np.arange(500) / 20)[:, None] + random.normal(0, 0.3, (500, 5))
+    positions = Positions(tuple(READINGS), points, False)
+    network = plan(positions, readings_of(history, READINGS), name="shed")
+    return network.model_copy(update={"step_s": STEP_S, "heartbeat_s": HEARTBEAT_S})
+
+
+class Shed:
+    """Its sensors never change, so the simulator's last step is the answer at any time."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.network = shed()
+        self.processes = {}
+        replay = folder / "replay.csv"
+        pd.DataFrame([{"time": "2025-01-01"} | READINGS]).to_csv(replay, index=False)
+        self.network.source = {"kind": "replay", "path": str(replay), "repeat": True}
+        run = simulate(self.network, readings_of([list(READINGS.values())] * 300, READINGS))
+        self.answer = {
+            sensor: (run.estimate[-1, index, 0], Status(run.status[-1, index, 0]).name.lower())
+            for index, sensor in enumerate(READINGS)
+        }
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self.processes.values():
+            process.kill()
+            process.wait()
+        assert "Traceback" not in self.logs()
+
+    def write_settings(self, name, *brokers, sensors=None, **paths):
+        settings = agent_settings(
+            self.network,
+            node_configs(self.network),
+            sensors or BOARDS[name],
+            brokers=brokers,
+            **paths,
+        )
+        file = self.folder / f"{name}.json"
+        file.write_text(dump_settings(settings))
+        return file
+
+    def start(self, name, *brokers, prefix=(), env=None, **settings):
+        file = self.write_settings(name, *brokers, **settings)
+        return self.run(name, [*prefix, *DJAM, "agent", file], env)
+
+    def run(self, name, words, env=None):
+        with (self.folder / f"{name}.log").open("w") as log:
+            self.processes[name] = subprocess.Popen(words, stderr=log, env=os.environ | (env or {}))
+        return self.processes[name]
+
+    def start_all(self, *brokers, but=None):
+        for name in BOARDS.keys() - {but}:
+            self.start(name, *brokers)
+
+    def log(self, name):
+        return (self.folder / f"{name}.log").read_text()
+
+    def logs(self):
+        return "\n".join(f"--- {name}\n{self.log(name)}" for name in self.processes)
+
+    def await_log(self, name, words):
+        wait_for(lambda: words in self.log(name), self.logs)
+
+    def await_answer(self, listener, timeout_s=60):
+        """Every node is online, has all its links, and says anew what the simulator says."""
+        since_s = time.time()
+
+        def agrees(sensor, estimate, status):
+            said = listener.json(TOPICS.estimate(sensor, "value"))
+            return (
+                said.get("time", 0) > since_s
+                and said["status"] == status
+                and abs(said["estimate"] - estimate) < 0.02
+                and listener.latest.get(TOPICS.availability(sensor)) == b"online"
+                and set(listener.json(TOPICS.health(sensor)).get("links", {}).values()) == {"up"}
+            )
+
+        def explain():
+            reports = [pair for pair in listener.latest.items() if "/edge/" not in pair[0]]
+            return "\n".join(map(str, [self.answer, *sorted(reports), self.logs()]))
+
+        wait_for(lambda: all(agrees(name, *pair) for name, pair in self.answer.items()), explain, timeout_s)
