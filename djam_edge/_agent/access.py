@@ -1,6 +1,7 @@
 """Where a broker is, and what lets a client in."""
 
 import json
+import re
 import ssl
 import stat
 from pathlib import Path
@@ -41,7 +42,8 @@ def parse_broker(url: str) -> Broker:
     try:
         parts = urlsplit(url.strip())
         host, port = parts.hostname, _PORTS[parts.scheme] if parts.port is None else parts.port
-        if host and host.encode("idna") and port and not (parts.path.strip("/") or parts.query):
+        is_name = host and re.fullmatch(rb"[\w.:%-]+", host.encode("idna"))
+        if host and is_name and port and not (parts.path.strip("/") or parts.query):
             return Broker(host, port, tls=parts.scheme == "mqtts")
     except (KeyError, ValueError):
         pass

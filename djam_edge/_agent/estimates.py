@@ -1,8 +1,8 @@
-"""Publishes a node's estimates: when they have moved and come to rest, and otherwise seldom."""
+"""Publishes a node's estimates: once a step, and again if later frames move them."""
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from djam_edge._agent.agent import Agent, Duty
 from djam_edge._agent.loop import NEVER_MS
@@ -10,9 +10,7 @@ from djam_edge._agent.messages import FORMAT, EstimateMessage, encode
 from djam_edge._core.config import Status
 
 _SPACING_MS = 100
-"""The least time between two estimates in one step."""
-
-_Said = tuple[float | None, float | None, float | None, int, str | None]
+"""The least time between two estimates of one step."""
 
 
 class Estimates(Duty):
@@ -27,8 +25,7 @@ class Estimates(Duty):
         self._problems = problems or (lambda: [None] * len(self._channels))
         # Digits below the change that is worth a frame are noise, and would keep the topic busy.
         self._decimals = [_decimals(tolerance) for tolerance in agent.config["tolerance"]]
-        self._refresh_ms = max(agent.config["step_ms"], agent.config["heartbeat_ms"])
-        self._said: dict[str, tuple[_Said, int]] = {}
+        self._said: dict[str, EstimateMessage] = {}
         self._step = self._not_before_ms = 0
         self._may_have_moved = False
 
@@ -37,59 +34,48 @@ class Estimates(Duty):
 
     def update(self, now: int) -> None:
         self._may_have_moved = True
-        if now >= self._not_before_ms or self.agent.node.step != self._step:
+        node = self.agent.node
+        if node.settled and (now >= self._not_before_ms or node.step != self._step):
             self.agent.host.loop.wake(self._look)
 
     def _look(self, now: int) -> int:
-        if not (self.agent.connection.session and self.agent.node.settled):
-            return NEVER_MS
-        self._step = self.agent.node.step
-        self._publish_changes(now)
-        if self._may_have_moved:
-            self._may_have_moved, self._not_before_ms = False, now + _SPACING_MS
-            return _SPACING_MS
-        return min(at_ms for _, at_ms in self._said.values()) + self._refresh_ms - now
-
-    def _publish_changes(self, now: int) -> None:
         node, connection = self.agent.node, self.agent.connection
-        for channel, topic, decimals, (reading, estimate, sd, status), problem in zip(
+        # A node that its host drives is in step 0 until its first reading.
+        if not (self._may_have_moved and connection.session and node.settled and node.step):
+            return NEVER_MS
+        self._may_have_moved, self._step, self._not_before_ms = False, node.step, now + _SPACING_MS
+        for topic, message in zip(self._topics, self._messages(), strict=True):
+            if message != self._said.get(topic):
+                self._said[topic] = message.copy()
+                message["time"] = round(time.time(), 1)
+                connection.publish(topic, encode(message), retain=True)
+        connection.flush()
+        return _SPACING_MS
+
+    def _messages(self) -> Iterator[EstimateMessage]:
+        """Without their time, so that they can be compared."""
+        for channel, decimals, problem, (reading, estimate, sd, status) in zip(
             self._channels,
-            self._topics,
             self._decimals,
-            node.estimates(),
             self._problems(),
+            self.agent.node.estimates(),
             strict=True,
         ):
-            said = (
-                _number(reading, decimals + 2),
-                _number(estimate, decimals),
-                _number(sd, decimals),
-                status,
-                problem,
+            message = EstimateMessage(
+                format=FORMAT,
+                sensor=self.agent.sensor,
+                channel=channel,
+                time=0,
+                step=self._step,
+                reading=_number(reading, decimals + 2),
+                estimate=_number(estimate, decimals),
+                sd=_number(sd, decimals),
+                status=Status(status).name.lower(),
+                suspect=int(status == Status.SUSPECT),
             )
-            before, at_ms = self._said.get(topic, (None, 0))
-            if said != before or now - at_ms >= self._refresh_ms:
-                self._said[topic] = said, now
-                connection.publish(topic, encode(self._message(channel, said)), retain=True)
-        connection.flush()
-
-    def _message(self, channel: str, said: _Said) -> EstimateMessage:
-        reading, estimate, sd, status, problem = said
-        message = EstimateMessage(
-            format=FORMAT,
-            sensor=self.agent.sensor,
-            channel=channel,
-            time=round(time.time(), 1),
-            step=self._step,
-            reading=reading,
-            estimate=estimate,
-            sd=sd,
-            status=Status(status).name.lower(),
-            suspect=int(status == Status.SUSPECT),
-        )
-        if problem:
-            message["problem"] = problem
-        return message
+            if problem:
+                message["problem"] = problem
+            yield message
 
 
 def _decimals(tolerance: float) -> int:

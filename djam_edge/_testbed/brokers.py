@@ -22,6 +22,7 @@ from djam_edge._site.processes import allow_many_descriptors
 
 LOOPBACK = "127.0.0.1"
 _START_S = 30
+_SHUTDOWN_S = 2
 _PR_SET_PDEATHSIG = 1
 
 
@@ -116,7 +117,7 @@ class Embedded:
 
     def stop(self) -> None:
         self._stopping.set_result(None)
-        self._thread.join(_START_S)
+        self._thread.join(2 * _SHUTDOWN_S)  # with a backlog, its tasks ignore being cancelled
 
     async def _serve(self, started: Future[None]) -> None:
         asyncio.get_running_loop().set_exception_handler(lambda *_: None)
@@ -140,4 +141,4 @@ class Embedded:
         started.set_result(None)
         await asyncio.wrap_future(self._stopping)
         with suppress(TimeoutError):
-            await asyncio.wait_for(broker.shutdown(), timeout=2)
+            await asyncio.wait_for(broker.shutdown(), timeout=_SHUTDOWN_S)

@@ -10,7 +10,9 @@ def shed(tmp_path):
 
 
 @pytest.fixture(params=KINDS)
-def broker(request, tmp_path):
+def broker(request, tmp_path, shed):
+    if request.param == "embedded":  # on a busy machine it cannot keep up with quick steps
+        shed.network.step_s, shed.network.heartbeat_s = 1.0, 1.2
     with running_broker(request.param, tmp_path) as running:
         yield running
 

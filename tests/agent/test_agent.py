@@ -5,6 +5,7 @@ import random
 import signal
 import socket
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -121,9 +122,13 @@ def test_a_settled_network_is_silent(shed, broker):
             ),
             shed.logs,
         )
-        before = len(listener.messages)
-        with pytest.raises(AssertionError):
-            wait_for(lambda: len(listener.messages) > before + 10, timeout_s=2)
+
+        def is_silent():
+            before = len(listener.messages)
+            time.sleep(1.5)  # longer than any timer of the agent's own
+            return len(listener.messages) == before
+
+        wait_for(is_silent)
         # A reading that was missing need not wait for the next step.
         listener.publish("zigbee/c", "20.1")
         wait_for(lambda: listener.json(TOPICS.estimate("c", "value"))["reading"] == 20.1)

@@ -152,8 +152,8 @@ def test_packet_loss_and_a_partition_between_namespaces(shed, tmp_path_factory):
         def lose(percent):
             """On arrival at each end, where the sender's TCP cannot know of it."""
             for namespace, device in [(hub, "wire"), (far, "radio")]:
-                rule = f"iifname {device} numgen random mod 101 < {percent + percent // 100} drop"
-                chain = f"chain air {{ type filter hook input priority 0; {rule}; }}"
+                rule = f"iifname {device} numgen random mod 100 <= {percent - 1} drop;"
+                chain = f"chain air {{ type filter hook input priority 0; {rule * bool(percent)} }}"
                 tell(namespace, [nft, "-f", "-"], f"flush ruleset\ntable ip t {{\n{chain}\n}}\n")
 
         shed.run("broker", [*hub, program, "-c", folder / "conf"])

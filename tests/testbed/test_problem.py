@@ -1,0 +1,24 @@
+import networkx as nx
+import numpy as np
+import pytest
+from support.brokers import KINDS, running_broker
+
+import djam_edge as dj
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("method", "shape"), [("djam", (6,)), ("wave", (6, 2))])
+def test_agents_reach_the_central_optimum(tmp_path, kind, method, shape):
+    y = np.random.default_rng(0).normal(size=shape)
+    y[0], y[1] = 30, np.nan
+    problem = dj.Problem(nx.cycle_graph("abcdef"), dj.Huber(y, delta=1.0, prior_precision=0.5))
+    with running_broker(kind, tmp_path) as broker:
+        run = dj.run_agents(problem, method, broker=broker.url, processes=3)
+    np.testing.assert_allclose(run.models, dj.solve(problem), rtol=0, atol=1e-7, strict=True)
+    assert run.bytes > run.messages > 12
+
+
+def test_it_gives_up_in_time():
+    problem = dj.Problem(nx.path_graph(2), dj.Huber([0.0, 1.0], prior_precision=0.5))
+    with pytest.raises(dj.DjamError, match="not come to rest"):
+        dj.run_agents(problem, broker="embedded", timeout_s=0.001)
