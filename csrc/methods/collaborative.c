@@ -28,7 +28,8 @@ static void propagate(trial *t, const uint32_t *links, size_t count)
 
 const djam_method djam_propagation = {.pairwise = true, .begin = propagate_all, .play = propagate};
 
-/* What a link keeps in CL-ADMM: the edge's Z for its own node, and its node's two duals. */
+/* What a link keeps in CL-ADMM: the edge's Z for its own node, and its node's two duals, which are
+ * divided by rho. */
 enum { AGREED, OWN_DUAL, COPY_DUAL, ADMM_VECTORS };
 
 static double *kept(const trial *t, size_t link, size_t which)
@@ -36,27 +37,25 @@ static double *kept(const trial *t, size_t link, size_t which)
     return t->kept + (link * ADMM_VECTORS + which) * t->problem.dimension;
 }
 
-/* Minimising over the copy of the neighbour first leaves two springs in series, W/2 and rho. */
-static double copy_stiffness(const djam_problem *problem, size_t edge)
+/* The copy of a neighbour hangs between two springs: W/2 to the model, and rho to its Z less its
+ * dual. It rests this share of the way to the model, and so can be left out of the minimisation. */
+static double copy_share(const djam_problem *problem, size_t edge)
 {
-    const double half_weight = problem->weight[edge] / 2.0;
-    return half_weight * problem->rho / (half_weight + problem->rho);
+    return problem->weight[edge] / (problem->weight[edge] + 2.0 * problem->rho);
 }
 
 static double admm_coupling(const djam_problem *problem, size_t edge)
 {
-    return problem->rho + copy_stiffness(problem, edge);
+    return problem->rho * (1.0 + copy_share(problem, edge));
 }
 
 /* Fold all that the link keeps into the one point that pulls its node. */
-static void admm_aim(trial *t, size_t link)
+static inline void admm_aim(trial *t, size_t link, double share)
 {
-    const double rho = t->problem.rho, stiffness = copy_stiffness(&t->problem, link / 2);
     const double *own = kept(t, link, AGREED), *own_dual = kept(t, link, OWN_DUAL);
     const double *other = kept(t, link ^ 1, AGREED), *copy_dual = kept(t, link, COPY_DUAL);
     for (size_t k = 0; k < t->problem.dimension; k++)
-        t->scratch[k] = (rho * own[k] - own_dual[k] + stiffness * (other[k] - copy_dual[k] / rho)) /
-                        t->coupling[link / 2];
+        t->scratch[k] = (own[k] - own_dual[k] + share * (other[k] - copy_dual[k])) / (1.0 + share);
     hear(t, link, t->scratch);
 }
 
@@ -66,36 +65,32 @@ static void admm_begin(trial *t)
     for (size_t link = 0; link < links; link++)
         memcpy(kept(t, link, AGREED), model_of(t, t->problem.owner[link]), model_bytes);
     for (size_t link = 0; link < links; link++)
-        admm_aim(t, link);
+        admm_aim(t, link, copy_share(&t->problem, link / 2));
 }
 
 static void admm_round(trial *t, size_t edge)
 {
-    const size_t p = t->problem.dimension;
-    const double rho = t->problem.rho, half_weight = t->problem.weight[edge] / 2.0;
-    double *models[2], *copies[2] = {t->scratch + p, t->scratch + 2 * p};
+    const double share = copy_share(&t->problem, edge);
+    const uint32_t *nodes = t->problem.owner + 2 * edge;
+    for (size_t end = 0; end < 2; end++)
+        resolve(t, nodes[end], model_of(t, nodes[end]));
 
-    for (size_t end = 0; end < 2; end++) {
-        const size_t link = 2 * edge + end, node = t->problem.owner[link];
-        const double *other = kept(t, link ^ 1, AGREED), *dual = kept(t, link, COPY_DUAL);
-        resolve(t, node, models[end] = model_of(t, node));
-        for (size_t k = 0; k < p; k++)
-            copies[end][k] =
-                (half_weight * models[end][k] + rho * other[k] - dual[k]) / (half_weight + rho);
-    }
+    /* Settle the Z of each end, between its own model and the other end's copy of it. */
     for (size_t end = 0; end < 2; end++) {
         const size_t link = 2 * edge + end;
-        const double *model = models[end], *copy = copies[end ^ 1];
+        const double *model = model_of(t, nodes[end]), *holder = model_of(t, nodes[end ^ 1]);
         double *agreed = kept(t, link, AGREED);
         double *own_dual = kept(t, link, OWN_DUAL), *copy_dual = kept(t, link ^ 1, COPY_DUAL);
-        for (size_t k = 0; k < p; k++) {
-            agreed[k] = ((own_dual[k] + copy_dual[k]) / rho + model[k] + copy[k]) / 2.0;
-            own_dual[k] += rho * (model[k] - agreed[k]);
-            copy_dual[k] += rho * (copy[k] - agreed[k]);
+        for (size_t k = 0; k < t->problem.dimension; k++) {
+            const double anchor = agreed[k] - copy_dual[k];
+            const double copy = anchor + share * (holder[k] - anchor);
+            agreed[k] = (own_dual[k] + copy_dual[k] + model[k] + copy) / 2.0;
+            own_dual[k] += model[k] - agreed[k];
+            copy_dual[k] += copy - agreed[k];
         }
     }
-    admm_aim(t, 2 * edge);
-    admm_aim(t, 2 * edge + 1);
+    admm_aim(t, 2 * edge, share);
+    admm_aim(t, 2 * edge + 1, share);
 }
 
 static void admm(trial *t, const uint32_t *links, size_t count)

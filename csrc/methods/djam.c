@@ -80,8 +80,7 @@ static void share(trial *t, const uint32_t *links, size_t count)
         share_huber(t, links, count, 1, false, false);
 }
 
-const djam_method djam_share = {
-    .pairwise = true, .on_demand = true, .maps_huber = true, .play = share};
+const djam_method djam_share = {.pairwise = true, .on_demand = true, .play = share};
 
 static void update(trial *t, size_t node)
 {

@@ -30,6 +30,11 @@ bool djam_alias_build(djam_alias *table, double *chance, size_t links)
     return true;
 }
 
+static uint32_t scaled(uint32_t bits, uint64_t limit)
+{
+    return (uint32_t)(bits * limit >> 32);
+}
+
 const uint32_t *djam_draw_links(const trial *t, const djam_schedule *schedule, uint32_t *buffer,
                                 size_t count)
 {
@@ -37,13 +42,17 @@ const uint32_t *djam_draw_links(const trial *t, const djam_schedule *schedule, u
     if (schedule->sequence)
         return schedule->sequence + first;
     if (!schedule->alias) {
-        for (size_t k = 0; k < count; k++)
-            buffer[k] = (uint32_t)((random_bits(seed, first + k) >> 32) * links >> 32);
-        return buffer;
+        /* One number serves two rounds: drawing would otherwise take a quarter of the time. */
+        for (size_t pair = 0; 2 * pair < count + first % 2; pair++) {
+            const uint64_t bits = random_bits(seed, first / 2 + pair);
+            buffer[2 * pair] = scaled((uint32_t)bits, links);
+            buffer[2 * pair + 1] = scaled((uint32_t)(bits >> 32), links);
+        }
+        return buffer + first % 2;
     }
     for (size_t k = 0; k < count; k++) {
         const uint64_t bits = random_bits(seed, first + k);
-        const uint32_t link = (uint32_t)((bits >> 32) * links >> 32);
+        const uint32_t link = scaled((uint32_t)(bits >> 32), links);
         const djam_alias slot = schedule->alias[link];
         buffer[k] = (uint32_t)bits < slot.keep ? link : slot.other;
     }

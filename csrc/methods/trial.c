@@ -36,7 +36,7 @@ static bool allocate(trial *t, const djam_method *method)
         t->first = zeroed(nodes + 1, sizeof *t->first, &enough);
         t->links = zeroed(links, sizeof *t->links, &enough);
     }
-    if (method->maps_huber && t->problem.huber)
+    if (method->pairwise && t->problem.huber)
         t->map = zeroed(nodes, p * sizeof *t->map, &enough);
     return enough;
 }
@@ -116,7 +116,7 @@ static void advance(trial *t, djam_run *run, const djam_method *method,
                     const djam_schedule *schedule, uint64_t until)
 {
     const uint64_t period = SWEEPS_A_REFRESH * (uint64_t)t->problem.edges + t->problem.nodes;
-    uint32_t buffer[BATCH_ROUNDS];
+    uint32_t buffer[BATCH_ROUNDS + 2];
     while (run->exchanges_made < until && !stopped(run)) {
         const uint64_t room = until - run->exchanges_made, to_refresh = period - t->rounds % period;
         size_t count = (size_t)least(least(room, to_refresh), BATCH_ROUNDS);

@@ -23,7 +23,7 @@ typedef struct {
     double *coupling; /* one an edge: how hard */
     double *a;        /* one a node: the sum of its couplings */
     running_sum *b;
-    djam_huber_map *map; /* for DJAM and wave on Huber losses; b then includes the prior */
+    djam_huber_map *map; /* for running sums on Huber losses; b then includes the prior */
     double *kept;        /* what else the method keeps for each link */
     double *scratch;     /* SCRATCH_VECTORS models, of which resolve() uses the first */
 
@@ -40,8 +40,6 @@ struct djam_method {
     bool reaches_all;
     /* A node's model is made on demand from its running sum, instead of being kept. */
     bool on_demand;
-    /* It has a fast path for Huber losses, which needs `map`. */
-    bool maps_huber;
     size_t kept_vectors;
     /* Optional. The coupling of an edge, if it is not djam_coupling(). */
     double (*coupling)(const djam_problem *problem, size_t edge);
@@ -59,7 +57,8 @@ static inline uint64_t random_bits(uint64_t seed, uint64_t index)
     return bits ^ (bits >> 31);
 }
 
-/* The links of `count` rounds from the trial's present one: a part of the sequence, or `buffer`. */
+/* The links of `count` rounds from the trial's present one: a part of the sequence, or of `buffer`,
+ * which has room for two more. */
 const uint32_t *djam_draw_links(const trial *t, const djam_schedule *schedule, uint32_t *buffer,
                                 size_t count);
 

@@ -1,0 +1,83 @@
+"""The library's loop against the node that boards run."""
+
+import json
+
+import networkx as nx
+import numpy as np
+import pytest
+from support.reference import LOSS_KINDS, random_case, random_edges, relative_error
+
+import djam_edge as dj
+from djam_edge._core.loss import Loss
+from djam_edge._core.node import Node
+from djam_edge._learning.nodes import node_configs
+
+
+class Wires:
+    """Real nodes with the clock stopped. Each link holds only its latest frame, until delivered."""
+
+    def __init__(self, configs):
+        self.configs = json.loads(json.dumps(configs, allow_nan=False))
+        self.nodes = [Node(config, row + 1, 0) for row, config in enumerate(self.configs)]
+        self.neighbours = [[int(link["neighbour"]) for link in c["links"]] for c in self.configs]
+        self.frames = {}
+        self.poll(range(len(configs)))
+
+    def poll(self, rows):
+        for row in rows:
+            for link, frame in self.nodes[row].poll(0):
+                self.frames[row, self.neighbours[row][link]] = frame
+
+    def exchange(self, i, j):
+        for sender, receiver in (i, j), (j, i):
+            if frame := self.frames.pop((sender, receiver), None):
+                self.nodes[receiver].receive(self.neighbours[receiver].index(sender), frame, 0)
+        self.poll([i, j])
+
+    def models(self):
+        return np.array([[value for _, value, *_ in node.estimates()] for node in self.nodes])
+
+
+@pytest.mark.parametrize("kind", LOSS_KINDS)
+@pytest.mark.parametrize("method", ["djam", "wave"])
+def test_real_nodes_reach_the_optimum(kind, method):
+    case = random_case(kind)
+    wires = Wires(node_configs(case.problem, method, tolerance=0))
+    for i, j in random_edges(np.random.default_rng(0), case.weights, 10_000).tolist():
+        wires.exchange(i, j)
+    assert relative_error(wires.models(), dj.solve(case.problem)) < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("graph", "loss", "method", "message"),
+    [
+        (nx.path_graph(2), dj.Huber([1, 2]), "cl-admm", "run 'djam' or 'wave'"),
+        (nx.path_graph(2), dj.Smooth([np.sinh] * 2), "djam", "cannot call Python"),
+        (nx.path_graph(2), dj.Huber(np.ones((2, 17))), "djam", "17 numbers"),
+        (nx.star_graph(65), dj.Huber(np.ones(66)), "djam", "Node 0 has 65 neighbours"),
+    ],
+)
+def test_what_a_real_node_cannot_hold_is_refused(graph, loss, method, message):
+    with pytest.raises(dj.DjamError, match=message):
+        node_configs(dj.Problem(graph, loss), method, tolerance=0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "table", "regularisation"),
+    [
+        ("lasso", [[1]], 1),
+        ("logistic", [], 1),
+        ("logistic", [[]], 1),
+        ("logistic", [[1, 2], [1]], 1),
+        ("logistic", [[1] * 17], 1),
+        ("logistic", [[np.inf]], 1),
+        ("logistic", [[None]], 1),
+        ("logistic", [[1]], 0),
+        ("ridge", [[1, 2, 3]], 1),
+        ("huber", [[1, 1, 1, 0]], 0),
+        ("huber", [[1, -1, 1, 0, 0]], 0),
+    ],
+)
+def test_a_damaged_loss_is_refused(kind, table, regularisation):
+    with pytest.raises(ValueError, match="loss"):
+        Loss({"kind": kind, "table": table, "regularisation": regularisation})
