@@ -1,0 +1,88 @@
+"""Print one sensor's configuration as a C header.
+
+Usage: python write_plan.py network.toml SENSOR > plan.h
+"""
+
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from djam_edge._base.errors import DjamError, suggestion
+from djam_edge._base.topics import Topics
+from djam_edge._network.file import read_network
+from djam_edge._network.model import Network
+from djam_edge._network.nodes import node_configs
+
+
+def plan_header(network: Network, sensor: str) -> str:
+    config, topics = node_configs(network)[sensor], Topics(network.name)
+    links = config["links"]
+    neighbours = [link["neighbour"] for link in links]
+    routes = "".join(
+        f" *   {index}: {topics.edge(other, sensor)} in, {topics.edge(sensor, other)} out\n"
+        for index, other in enumerate(neighbours)
+    )
+    tags = (f"{{.in = {link['tag_in']:#010x}, .out = {link['tag_out']:#010x}}}" for link in links)
+    edges = (
+        _struct({"weight": weight, "reflection": reflection})
+        for link in links
+        for weight, reflection in zip(link["weight"], link["reflection"], strict=True)
+    )
+    return f"""\
+/* Written by write_plan.py. Write it again whenever the network's file changes.
+ *
+ * The links, and over MQTT their topics:
+{routes} */
+#ifndef PLAN_H
+#define PLAN_H
+
+#include "djam.h"
+
+#define PLAN_CHANNELS {len(network.channels)}
+#define PLAN_LINKS    {len(links)}
+
+static const double plan_tolerance[] = {_array(map(repr, config["tolerance"]))};
+static const djam_tags plan_tags[] = {_array(tags)};
+static const djam_edge plan_edges[] = {_array(edges)};
+static const djam_sensor plan_sensors[] = {_array(map(_struct, config["channels"]))};
+
+static const djam_config plan = {{
+    .dimension = PLAN_CHANNELS,
+    .link_count = PLAN_LINKS,
+    .step_ms = {config["step_ms"]},
+    .heartbeat_ms = {config["heartbeat_ms"]},
+    .tolerance = plan_tolerance,
+    .tags = plan_tags,
+    .edges = plan_edges,
+    .sensors = plan_sensors,
+}};
+
+#endif
+"""
+
+
+def _struct(fields: Mapping[str, float]) -> str:
+    members = [f".{name} = {value!r}" for name, value in fields.items()]
+    return "{" + (", " if len(members) < 3 else ",\n     ").join(members) + "}"
+
+
+def _array(elements: Iterable[str]) -> str:
+    """C99 has no empty array, so a node with no links gets one element that it never reads."""
+    return "{\n" + ("".join(f"    {element},\n" for element in elements) or "    {0},\n") + "}"
+
+
+def network_and_sensor(usage: str | None) -> tuple[Network, str]:
+    """From the command line, or exit with the reason."""
+    if len(sys.argv) != 3:
+        sys.exit(usage)
+    try:
+        network, sensor = read_network(Path(sys.argv[1])), sys.argv[2]
+    except DjamError as error:
+        sys.exit(str(error))
+    if sensor not in network.sensors:
+        sys.exit(f"{sys.argv[1]}: has no sensor {sensor!r}. {suggestion(sensor, network.sensors)}")
+    return network, sensor
+
+
+if __name__ == "__main__":
+    print(plan_header(*network_and_sensor(__doc__)), end="")

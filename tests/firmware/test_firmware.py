@@ -1,0 +1,107 @@
+"""examples/firmware, on emulated Cortex-M chips."""
+
+import re
+import shutil
+import subprocess
+import sys
+from itertools import combinations
+from pathlib import Path
+from runpy import run_path
+
+import pytest
+from support.tools import require
+
+EXAMPLE = Path(__file__).parents[2] / "examples/firmware"
+MEND = "If the node is meant to have changed, run: make -C examples/firmware regenerate"
+
+
+def tool(name, *words):
+    command = [sys.executable, EXAMPLE / "tools" / name, *words]
+    return subprocess.run(command, capture_output=True, text=True, check=False)
+
+
+def emulate(build, **variables):
+    for program in ("make", "arm-none-eabi-gcc", "qemu-system-arm"):
+        require(program)
+    words = [f"{name}={value}" for name, value in {"BUILD": build, **variables}.items()]
+    command = ["make", "-s", "-C", EXAMPLE, *words]
+    return subprocess.run(
+        command, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False
+    )
+
+
+@pytest.mark.parametrize(
+    ("script", "golden"), [("write_plan.py", "plan.h"), ("record_tape.py", "tape.txt")]
+)
+def test_the_host_still_gives_the_golden_sample(script, golden):
+    done = tool(script, EXAMPLE / "sample/network.toml", "middle")
+    is_same = done.stdout == (EXAMPLE / "sample" / golden).read_text()
+    assert is_same, done.stderr or MEND
+
+
+@pytest.mark.parametrize("cpu", ["m0", "m3", "m4"])
+def test_a_cortex_m_reproduces_the_hosts_frames_and_estimates(tmp_path, cpu):
+    done = emulate(tmp_path, CPU=cpu)
+    assert done.returncode == 0, done.stdout + done.stderr + MEND
+    tape = (EXAMPLE / "sample/tape.txt").read_text()
+    assert f"{tape.count('send')} frames and {tape.count('show')} estimates match" in done.stdout
+    assert all(f", {status}\n" in done.stdout for status in ("ok", "suspect", "missing"))
+
+
+def test_one_wrong_bit_is_noticed(tmp_path):
+    sample = shutil.copytree(EXAMPLE / "sample", tmp_path / "sample")
+    lines = (sample / "tape.txt").read_text().splitlines()
+    index = max(index for index, line in enumerate(lines) if line.startswith("show"))
+    word, channel, digits = lines[index].split()
+    lines[index] = f"{word} {channel} {int(digits[:2], 16) ^ 1:02x}{digits[2:]}"
+    (sample / "tape.txt").write_text("\n".join(lines))
+    done = emulate(tmp_path, SAMPLE=sample)
+    assert done.returncode != 0
+    assert f"tape.txt:{index + 1}: " in done.stdout
+
+
+@pytest.mark.parametrize("neighbours", [0, 8])
+def test_so_does_a_wave_node_with_two_channels(tmp_path, neighbours):
+    names = [f"s{number}" for number in range(neighbours + 1)]
+    edges = ", ".join(f'{{ between = ["{a}", "{b}"] }}' for a, b in combinations(names, 2))
+    sensors = "".join(f"[sensors.{name}]\nx = {x}\ny = 0\n" for x, name in enumerate(names))
+    network = tmp_path / "network.toml"
+    network.write_text(
+        f'format = 1\nname = "n"\nmethod = "wave"\nedges = [{edges}]\n'
+        f"[channels.a]\n[channels.b]\nnoise_sd = 2\n{sensors}"
+    )
+    for script, output in {"write_plan.py": "plan.h", "record_tape.py": "tape.txt"}.items():
+        done = tool(script, network, "s0")
+        assert done.returncode == 0, done.stderr
+        (tmp_path / output).write_text(done.stdout)
+    done = emulate(tmp_path, SAMPLE=tmp_path)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_a_mistyped_sensor_is_named():
+    done = tool("write_plan.py", EXAMPLE / "sample/network.toml", "midle")
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "Did you mean 'middle'?" in done.stderr
+
+
+def test_the_footprint_is_within_its_limits_and_as_published():
+    require("arm-none-eabi-gcc")
+    done = tool("footprint.py")
+    assert done.returncode == 0, done.stdout + done.stderr
+    published = (EXAMPLE / "footprint.md").read_text()
+    if re.search(r"gcc \S+", done.stdout)[0] in published:  # another compiler gives other sizes
+        assert done.stdout == published, MEND
+
+
+def test_stack_frames_are_no_smaller_than_the_compiler_says(tmp_path):
+    require("arm-none-eabi-gcc")
+    footprint = run_path(EXAMPLE / "tools/footprint.py")
+    footprint["build"](tmp_path)
+    found = footprint["functions"](tmp_path / "linked")
+    usage = "".join(path.read_text() for path in tmp_path.glob("*.su"))
+    rows = re.findall(r":(djam_\w+)\t(\d+)\t(\w+)", usage)
+    assert len(rows) > 20
+    for name, size, kind in rows:
+        assert kind == "static"
+        assert name not in found or found[name].frame_bytes >= int(size), name
+    assert "djam_open_frame" in found["djam_receive"].callees
