@@ -111,5 +111,5 @@ class _Listener:
         self._events.put(Contact(self._broker, failure))
 
     def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
-        payload = message.payload if len(message.payload) <= MAX_PAYLOAD_BYTES else b""
+        payload = bytes(message.payload) if len(message.payload) <= MAX_PAYLOAD_BYTES else b""
         self._events.put(Delivery(self._broker, message.topic, payload, bool(message.retain)))

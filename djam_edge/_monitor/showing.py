@@ -20,7 +20,7 @@ _HINTS = {
     "stale": "stale: by the board's own clock, the last report is old. Listen for a few steps "
     "(--live or --timeout) to tell a wrong clock from a dead board.",
     "silent": "silent: the broker says online, but the reports have stopped.",
-    "unseen": "unseen: no broker in contact knows it. Is it deployed, and may this account read it?",
+    "unseen": "unseen: no broker has heard of it. Is it deployed, and may this account read it?",
 }
 
 

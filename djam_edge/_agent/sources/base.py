@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from djam_edge._agent.sources.tables import SourceTable
 
+_START_S = 10.0
 _ATTEMPTS = 3
 _RETRY_PAUSE_S = 2.0  # a DHT22 cannot be read more often
 _MIN_MAX_AGE_S = 3.0  # however short the step, a healthy sensor needs this long to answer
@@ -13,6 +14,10 @@ _MIN_MAX_AGE_S = 3.0  # however short the step, a healthy sensor needs this long
 
 class NoReading(Exception):
     """Says why a sensor gave no value."""
+
+
+class NotYet(NoReading):
+    """A source that has only just been opened has had no time to answer."""
 
 
 class Source:
@@ -49,7 +54,7 @@ class HeldSource(Source):
         self._max_age_s = max_age_s
         self._silence = silence
         # One tuple, so that a reader on another thread never sees half of an update.
-        self._held: tuple[float | str, float] = (f"{silence} yet", time.monotonic())
+        self._held: tuple[float | str | None, float] = (None, time.monotonic())
 
     def hold(self, outcome: float | str) -> None:
         self._held = (outcome, time.monotonic())
@@ -58,8 +63,11 @@ class HeldSource(Source):
 
     def latest(self) -> float:
         outcome, since_s = self._held
-        if time.monotonic() - since_s > self._max_age_s:
+        age_s = time.monotonic() - since_s
+        if age_s > self._max_age_s:
             raise NoReading(f"{self._silence} for over {self._max_age_s:g} s")
+        if outcome is None:
+            raise (NotYet if age_s < _START_S else NoReading)(f"{self._silence} yet")
         if isinstance(outcome, str):
             raise NoReading(outcome)
         return outcome

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from importlib import import_module
 
-from djam_edge._agent.sources.base import NoReading, Source
+from djam_edge._agent.sources.base import NoReading, NotYet, Source
 from djam_edge._agent.sources.tables import SourceTable, check_source, source_topics
 from djam_edge._base.errors import DjamError
 
@@ -116,7 +116,8 @@ class _Input:
                 raise NoReading(f"the value is {value}")
         except NoReading as reason:
             self.problem = " ".join(str(reason).split())[:_MAX_REASON_LENGTH]
-            self._warn(self.problem)
+            if not isinstance(reason, NotYet):
+                self._warn(self.problem)
             return math.nan
         self.problem = None
         if self._owes_all_clear:

@@ -56,6 +56,7 @@ def test_a_value_that_was_missing_is_offered_once_when_it_comes():
 def test_a_flaky_sensor_is_logged_once_and_a_babbling_one_a_few_times(caplog):
     caplog.set_level(logging.INFO)
     with open_feed({"kind": "mqtt", "topic": "t"}) as feed:
+        outcome(feed)  # too early to complain
         for payload in [b"null", b"20"] * 50:
             feed.receive("t", payload, retained=False)
             outcome(feed)

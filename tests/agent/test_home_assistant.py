@@ -1,0 +1,56 @@
+import json
+import re
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from paho.mqtt.client import topic_matches_sub
+
+from djam_edge._agent.home_assistant import discovery, discovery_filter, is_birth
+
+ID = "[a-zA-Z0-9_-]+"  # all that Home Assistant takes in a discovery topic
+NAMES = st.text("a1-_/+# é", min_size=1, max_size=4)
+
+
+def entities(units):
+    return [json.loads(payload) for _, payload in discovery("house", "hall 1", units)]
+
+
+def test_each_channel_has_an_estimate_and_a_fault_on_one_device():
+    estimate, fault, *others = entities({"temperature": "°C", "humidity": "%"})
+    assert len(others) == 2
+    assert estimate["state_topic"] == "djam/house/estimate/hall%201/temperature"
+    assert estimate["availability_topic"] == "djam/house/availability/hall%201"
+    assert (fault["state_topic"], fault["device_class"]) == (estimate["state_topic"], "problem")
+    assert all(other["device"] == estimate["device"] for other in [fault, *others])
+
+
+@pytest.mark.parametrize(
+    ("channel", "unit", "expected"),
+    [
+        ("value", "degC", ("temperature", "°C")),
+        ("Humidity", "%RH", ("humidity", "%")),
+        ("soil", "%", ("moisture", "%")),
+        ("tank", "%", (None, "%")),
+        ("temperature", "", (None, None)),
+    ],
+)
+def test_a_device_class_is_given_only_with_a_unit_that_suits_it(channel, unit, expected):
+    estimate, _ = entities({channel: unit})
+    assert (estimate.get("device_class"), estimate.get("unit_of_measurement")) == expected
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(st.sets(st.tuples(NAMES, NAMES), min_size=2, max_size=2), NAMES)
+def test_any_names_give_valid_topics_that_only_their_own_filter_matches(pair, channel):
+    own, other = pair
+    for topic, _ in discovery(*own, {channel: ""}):
+        assert re.fullmatch(rf"homeassistant/\w+/{ID}/{ID}/config", topic)
+        assert topic_matches_sub(discovery_filter(*own), topic)
+        assert not topic_matches_sub(discovery_filter(*other), topic)
+
+
+def test_only_a_birth_asks_for_discovery():
+    assert is_birth("homeassistant/status", b"online")
+    assert not is_birth("homeassistant/status", b"offline")
+    assert not is_birth("djam/house/availability/a", b"online")
