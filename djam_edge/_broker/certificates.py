@@ -2,7 +2,6 @@
 
 from datetime import UTC, datetime, timedelta
 from ipaddress import ip_address
-from urllib.parse import quote
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
@@ -57,7 +56,7 @@ def _name(role: str, name: str) -> x509.Name:
     return x509.Name(
         [
             x509.NameAttribute(NameOID.ORGANIZATION_NAME, role),
-            x509.NameAttribute(NameOID.COMMON_NAME, quote(name)[:64]),
+            x509.NameAttribute(NameOID.COMMON_NAME, name[:64]),
         ]
     )
 
@@ -66,7 +65,7 @@ def _address(host: str) -> x509.GeneralName:
     try:
         return x509.IPAddress(ip_address(host))
     except ValueError:
-        return x509.DNSName(host.encode("idna").decode())
+        return x509.DNSName(host)
 
 
 def _draft(

@@ -72,7 +72,7 @@ def _bridge(caller: Broker, callee: Broker, grant: Grant, store: Store, folder: 
     return "\n".join(
         [
             f"connection {broker_name(callee)}",
-            f"address {callee.host.encode('idna').decode()}:{callee.port}",
+            f"address {callee.host}:{callee.port}",
             f"bridge_cafile {folder / 'ca.crt'}",
             f"remote_username {account}",
             f"remote_password {password}",

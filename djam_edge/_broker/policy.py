@@ -1,5 +1,6 @@
 """What each broker of a network lets through: its accounts, their topics, and its bridges."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import product
@@ -17,6 +18,13 @@ DASHBOARD = "dashboard"
 HOME_ASSISTANT = "home-assistant"
 SOURCES = "sources"
 """The account of Zigbee2MQTT and the like, which publish what MQTT sources read."""
+
+_HOST = r"\w[\w.-]{0,99}"
+_IPV6 = r"[0-9a-fA-F]*:[0-9a-fA-F]*:[0-9a-fA-F:.]*(%\w{1,15})?"
+_USER = r"(\w[\w.-]{0,31}@)?"
+_DESTINATION = re.compile(
+    rf"{_USER}({_HOST}|{_IPV6})|ssh://{_USER}({_HOST}|\[{_IPV6}\])(:\d{{1,5}})?", re.ASCII
+)
 
 
 @dataclass
@@ -38,7 +46,7 @@ def board_account(board: str) -> str:
 
 def broker_name(broker: Broker) -> str:
     """Fit for a folder, an account and a systemd unit."""
-    return f"{broker.host.encode('idna').decode().replace(':', '_')}-{broker.port}"
+    return f"{broker.host.replace(':', '_')}-{broker.port}"
 
 
 def bridge_account(broker: Broker) -> str:
@@ -56,12 +64,18 @@ def boards(network: Network) -> dict[str, list[str]]:
         )
     hosted = defaultdict(list)
     for name, sensor in network.sensors.items():
-        hosted[str(sensor.board)].append(name)
+        board = str(sensor.board)
+        if not _DESTINATION.fullmatch(board):
+            raise DjamError(
+                f"sensors.{name}.board: {board!r} is no SSH destination. Write HOST, USER@HOST or "
+                "ssh://USER@HOST:PORT, with no password."
+            )
+        hosted[board].append(name)
     return dict(hosted)
 
 
 def sources(network: Network, sensor: str) -> list[SourceTable | None]:
-    source = network.sensors[sensor].source
+    source = network.source_of(sensor)
     return channel_sources(source, list(network.channels), f"sensors.{sensor}.source")
 
 
@@ -83,6 +97,7 @@ def all_brokers(network: Network) -> list[Broker]:
 
 
 def policies(network: Network) -> dict[Broker, Policy]:
+    _check_configurable(all_brokers(network))
     topics = Topics(network.name)
     homes = {sensor: brokers(network, sensor) for sensor in network.sensors}
     overview = [parse_broker(url) for url in network.mqtt.brokers]
@@ -91,8 +106,8 @@ def policies(network: Network) -> dict[Broker, Policy]:
     for policy in site.values():
         policy.accounts[DASHBOARD].reads.update(topics.reports(ANY))
         if network.mqtt.home_assistant:
-            reads = {*topics.reports(ANY), "homeassistant/#"}
-            policy.accounts[HOME_ASSISTANT] = Grant(reads, writes={BIRTH_TOPIC})
+            shown = {*topics.reports(ANY), "homeassistant/#"}
+            policy.accounts[HOME_ASSISTANT] = Grant(reads=shown, writes={BIRTH_TOPIC})
     for board, sensors in boards(network).items():
         for sensor in sensors:
             feeds = source_topics(sources(network, sensor))
@@ -113,6 +128,18 @@ def policies(network: Network) -> dict[Broker, Policy]:
             for source, target in _crossings(homes[sender], homes[receiver]):
                 _forward(site, source, target, [topics.edge(sender, receiver)])
     return site
+
+
+def _check_configurable(brokers: list[Broker]) -> None:
+    for broker in brokers:
+        if not re.fullmatch(f"{_HOST}|{_IPV6}", broker.host, re.ASCII):
+            raise DjamError(f"The broker {broker} needs its host's name in ASCII, or its address.")
+        if not broker.tls:
+            secure = broker._replace(tls=True, port=8883 if broker.port == 1883 else broker.port)
+            raise DjamError(
+                f'The broker {broker} has no TLS. Write "{secure}" in its place, for a broker '
+                "that `djam broker` configures. For one that runs already, give it --user NAME."
+            )
 
 
 def _admit_publishers(policy: Policy, feeds: list[str]) -> None:

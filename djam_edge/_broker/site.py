@@ -84,7 +84,6 @@ class Site:
     def write(self, *, revoke: Sequence[str] = (), renew: Sequence[str] = ()) -> Changes:
         """Bring the folder into line with the network. Only `renew` changes a password."""
         site = policies(self.network)
-        _demand_tls(site)
         accounts = {account for policy in site.values() for account in policy.accounts}
         with self._locked():
             known = self.store_file.exists()
@@ -165,16 +164,6 @@ def secure_testbed(network: Network, folder: Path, port: int) -> tuple[Site, Bro
     site = Site(local, folder)
     site.write()
     return site, broker
-
-
-def _demand_tls(site: dict[Broker, Policy]) -> None:
-    for broker in site:
-        if not broker.tls:
-            secure = broker._replace(tls=True, port=8883 if broker.port == 1883 else broker.port)
-            raise DjamError(
-                f'The broker {broker} has no TLS. Write "{secure}" in its place, for a broker '
-                "that this command configures. For one that runs already, give --user NAME."
-            )
 
 
 def _own_user() -> str:

@@ -1,0 +1,99 @@
+"""djam deploy"""
+
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+
+from djam_edge._base.errors import DjamError
+from djam_edge._broker.site import Site
+from djam_edge._cli.options import INPUT_FILE, warn
+from djam_edge._cli.remote import ssh_options, working_on
+from djam_edge._deployment.cores import Cores
+from djam_edge._deployment.crew import AT_ONCE
+from djam_edge._deployment.fleet import Fleet, check_ready, choose_boards
+from djam_edge._deployment.ssh import Ssh
+from djam_edge._network.file import read_network
+
+
+@click.command("deploy")
+@click.argument("network_file", metavar="NETWORK", type=INPUT_FILE)
+@click.option(
+    "--board",
+    "names",
+    metavar="BOARD",
+    multiple=True,
+    help="Only this board, or the board of this sensor. May be repeated.",
+)
+@click.option("--dry-run", is_flag=True, help="Look at the boards, and say what would change.")
+@click.option("--rollback", is_flag=True, help="Go back to each board's previous release.")
+@click.option("--remove", is_flag=True, help="Stop the agents, and delete all that was installed.")
+@click.option(
+    "--core",
+    "prebuilt",
+    type=INPUT_FILE,
+    multiple=True,
+    help="A wheel or a node.abi3.so for the boards, so that none needs a compiler. Repeat it for "
+    "each architecture.",
+)
+@click.option(
+    "--parallel",
+    type=click.IntRange(1, 256),
+    metavar="COUNT",
+    default=AT_ONCE,
+    show_default=True,
+    help="How many boards to change at once.",
+)
+@click.option(
+    "--health-timeout",
+    type=click.IntRange(1, 3600),
+    metavar="SECONDS",
+    default=30,
+    show_default=True,
+    help="How long an agent may take to reach its broker before it is rolled back.",
+)
+@ssh_options
+def command(
+    network_file: Path,
+    names: tuple[str, ...],
+    dry_run: bool,
+    rollback: bool,
+    remove: bool,
+    prebuilt: tuple[Path, ...],
+    parallel: int,
+    health_timeout: int,
+    make_ssh: Callable[[], Ssh],
+) -> None:
+    """Install and start the agents on the boards, over SSH.
+
+    Only what differs is changed. A release that does not reach its broker is rolled back. The
+    exit status is 1 if any board failed.
+
+    \b
+    Example:
+      djam broker network.toml --install
+      djam deploy network.toml
+      djam deploy network.toml --board pi@pi-07.local --rollback
+    """
+    if rollback and remove:
+        raise click.UsageError("Give --rollback or --remove, not both.")
+    site = Site(read_network(network_file), network_file.parent)
+    try:
+        boards = choose_boards(site.network, names, strangers=remove)
+        if not (rollback or remove):
+            check_ready(site, shlex.quote(str(network_file)), warn)
+    except DjamError as error:
+        raise DjamError(f"{network_file}: {error}") from error
+    cores = Cores(prebuilt)
+
+    with working_on(boards, make_ssh(), "boards") as crew:
+        fleet = Fleet(site, boards, crew, parallel, health_timeout, dry_run)
+        if rollback:
+            fleet.roll_back()
+        elif remove:
+            fleet.remove()
+        else:
+            fleet.deploy(cores)
+    if not (dry_run or remove):
+        click.echo(f"Watch them with: djam status {shlex.quote(str(network_file))}")

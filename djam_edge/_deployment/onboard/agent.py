@@ -1,0 +1,206 @@
+"""Install, try out, roll back and remove one network's agent.
+
+A release on trial is started through a drop-in under /run, which no power cut outlives. The link
+that says what runs at boot moves only after the agent has reached its broker and stayed up.
+"""
+
+import compileall
+import grp
+import json
+import os
+import platform
+import pwd
+import shutil
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from djam_edge._base.errors import DjamError
+from djam_edge._base.files import write_atomically
+from djam_edge._deployment.onboard.compiler import architecture, find_compiler
+from djam_edge._deployment.onboard.releases import HOME, Releases
+from djam_edge._deployment.onboard.system import Service, run
+from djam_edge._deployment.onboard.wire import AUTHORITY, CREDENTIALS, UNIT, Survey, tell, unpack
+
+USER = "djam-agent"
+_STATE = Path("/var/lib/djam")
+_STEADY_S = 2.0
+_POLL_S = 0.25
+
+
+def survey(network: str) -> Survey:
+    releases, service = Releases(HOME / network), _service(network)
+    current, previous, files = releases.current, releases.previous, releases.intact_files()
+    state, disk = service.show(), Path("/opt").stat()
+    boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    libc = [int(part) for part in platform.libc_ver()[1].split(".") if part.isdigit()]
+    return Survey(
+        # Cloned SD cards share their machine-id, and containers their boot id.
+        machine=f"{boot} {disk.st_dev} {disk.st_ino}",
+        architecture=architecture(Path("/proc/self/exe").read_bytes()),
+        python=sys.executable,
+        versions=[*libc, *sys.version_info[:2]],
+        can_compile=find_compiler() is not None,
+        groups=[group.gr_name for group in grp.getgrall()],
+        release=int(current.name) if current else None,
+        previous=int(previous.name) if previous else None,
+        files=files,
+        healthy=_is_connected(state)
+        and state["UnitFileState"] == "enabled"
+        and not _trial_file(service).exists()
+        and UNIT in files
+        and service.has_unit((releases.folder / "current" / UNIT).read_bytes()),
+    )
+
+
+def install(network: str, origins: dict[str, str], sent: dict[str, str], wait_s: float) -> int:
+    """Return the number of the new release."""
+    releases, service = Releases(HOME / network), _service(network)
+    if _trial_file(service).exists():  # a deployment was killed, and its release is about to go
+        _restore(releases, service)
+    tell(progress="unpacking")
+    try:
+        release = releases.add(origins, {name: unpack(text) for name, text in sent.items()})
+        _prepare(release)
+        _activate(releases, service, release, wait_s)
+        _share_password(release, releases.previous)
+    finally:
+        releases.clear_debris()
+    return int(release.name)
+
+
+def restart(network: str, wait_s: float) -> None:
+    releases = Releases(HOME / network)
+    if not releases.current:
+        raise DjamError("Something else changed the board meanwhile. Deploy again.")
+    _activate(releases, _service(network), releases.current, wait_s)
+
+
+def roll_back(network: str, wait_s: float) -> None:
+    releases = Releases(HOME / network)
+    if not releases.previous:
+        raise DjamError("Something else changed the board meanwhile. Roll back again.")
+    _activate(releases, _service(network), releases.previous, wait_s)
+
+
+def remove(network: str) -> None:
+    service = _service(network)
+    _end_trial(service)
+    service.remove()
+    for parent in (HOME, _STATE):
+        with suppress(FileNotFoundError):
+            shutil.rmtree(parent / network)
+        with suppress(OSError):
+            parent.rmdir()
+    if not HOME.exists() and _has_user():  # no other network is left
+        run("userdel", USER)
+
+
+def _service(network: str) -> Service:
+    return Service(f"djam-{network}")
+
+
+def _has_user() -> bool:
+    return any(user.pw_name == USER for user in pwd.getpwall())
+
+
+def _prepare(release: Path) -> None:
+    """Find what can be found without disturbing the agent that runs."""
+    if not _has_user():
+        home = ["--home-dir", "/nonexistent", "--no-create-home"]
+        run("useradd", "--system", "--user-group", *home, "--shell", "/usr/sbin/nologin", USER)
+    user = pwd.getpwnam(USER)
+    if (release / CREDENTIALS).exists():
+        os.chown(release / CREDENTIALS, user.pw_uid, user.pw_gid)
+    compileall.compile_dir(release, quiet=2)  # the agent cannot write its own bytecode
+    imports = "import djam_edge._core.node, djam_edge._agent.main"
+    try:
+        run(sys.executable, "-Esc", imports, cwd=release, user=user.pw_uid, group=user.pw_gid)
+    except DjamError as error:
+        raise DjamError(
+            f"The bundle does not load, so nothing was changed: {str(error).splitlines()[-1]}\n"
+            "If its core was built for another system, give one that fits with --core."
+        ) from error
+
+
+def _activate(releases: Releases, service: Service, release: Path, wait_s: float) -> None:
+    try:
+        trial = _trial_file(service)
+        trial.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(trial, f"[Service]\nWorkingDirectory={release}\n")
+        service.load((release / UNIT).read_bytes())
+        tell(progress="starting")
+        with suppress(DjamError):  # the health check finds a better reason than systemctl gives
+            service.control("restart")
+        _await_health(service, wait_s)
+        releases.switch(release)
+    except (DjamError, OSError) as error:
+        tell(progress="rolling back")
+        _restore(releases, service)
+        if releases.current == release:
+            raise
+        kept = releases.current
+        outcome = f"Rolled back to release {kept.name}." if kept else "No agent is left running."
+        raise DjamError(f"{error}\n{outcome}") from error
+    _end_trial(service)
+    service.control("enable")  # which also has systemd read its units again
+
+
+def _await_health(service: Service, wait_s: float) -> None:
+    tell(progress="checking its health")
+    process = service.show()["MainPID"]
+    deadline = time.monotonic() + wait_s
+    steady_at = None
+    while steady_at is None or time.monotonic() < steady_at:
+        time.sleep(_POLL_S)
+        state = service.show()
+        if state["ActiveState"] != "active" or state["MainPID"] != process:
+            raise DjamError(f"The agent stopped: {service.last_words()}")
+        if _is_connected(state):
+            steady_at = steady_at or time.monotonic() + _STEADY_S
+        elif time.monotonic() < deadline:
+            steady_at = None
+        else:
+            raise DjamError(
+                f"The agent did not reach its broker in {wait_s:g} s: {state['StatusText']}"
+            )
+
+
+def _is_connected(state: dict[str, str]) -> bool:
+    return state["ActiveState"] == "active" and state["StatusText"].startswith("connected")
+
+
+def _restore(releases: Releases, service: Service) -> None:
+    _end_trial(service)
+    if releases.current:
+        service.load((releases.current / UNIT).read_bytes())
+        with suppress(DjamError):  # systemd keeps trying
+            service.control("restart")
+    else:
+        service.remove()
+
+
+def _trial_file(service: Service) -> Path:
+    return Path("/run/systemd/system", f"{service.name}.d", "trial.conf")
+
+
+def _end_trial(service: Service) -> None:
+    _trial_file(service).unlink(missing_ok=True)
+
+
+def _share_password(release: Path, previous: Path | None) -> None:
+    """Give a renewed password to the previous release too, or it could never be rolled back to."""
+    if previous and (login := _login(release)) and login == _login(previous):
+        (previous / CREDENTIALS).unlink()
+        (previous / CREDENTIALS).hardlink_to(release / CREDENTIALS)
+
+
+def _login(release: Path) -> tuple[str, bytes] | None:
+    """Whose password a release holds, and for which site."""
+    authority = release / AUTHORITY
+    try:
+        username = json.loads((release / CREDENTIALS).read_bytes())["username"]
+    except (OSError, ValueError):
+        return None
+    return username, authority.read_bytes() if authority.exists() else b""

@@ -1,0 +1,66 @@
+"""The board's programs, and systemd among them."""
+
+import shutil
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from djam_edge._base.errors import DjamError
+from djam_edge._base.files import write_atomically
+
+
+def run(*words: str | Path, **options: Any) -> str:
+    done = subprocess.run(
+        words, stdin=subprocess.DEVNULL, capture_output=True, errors="replace", **options
+    )
+    if done.returncode:
+        reason = last_lines(done.stderr) or f"exit status {done.returncode}"
+        raise DjamError(f"{Path(words[0]).name} failed: {reason}")
+    return str(done.stdout)
+
+
+def last_lines(text: str, count: int = 3) -> str:
+    return "\n".join(text.strip().splitlines()[-count:])
+
+
+class Service:
+    def __init__(self, name: str) -> None:
+        if not shutil.which("systemctl"):
+            raise DjamError(
+                "The board has no systemd. Use Raspberry Pi OS, Debian or Ubuntu, or start "
+                "`djam agent` on it in your own way."
+            )
+        self.name = f"{name}.service"
+        self.unit_file = Path("/etc/systemd/system", self.name)
+
+    def control(self, verb: str) -> None:
+        run("systemctl", verb, self.name)
+
+    def show(self) -> dict[str, str]:
+        wanted = "--property=ActiveState,UnitFileState,MainPID,StatusText,InvocationID"
+        lines = run("systemctl", "show", wanted, self.name).splitlines()
+        return {key: value for key, _, value in (line.partition("=") for line in lines)}
+
+    def has_unit(self, unit: bytes) -> bool:
+        return self.unit_file.exists() and self.unit_file.read_bytes() == unit
+
+    def load(self, unit: bytes) -> None:
+        if not self.has_unit(unit):
+            write_atomically(self.unit_file, unit)
+        run("systemctl", "daemon-reload")
+
+    def remove(self) -> None:
+        if self.unit_file.exists():
+            self.control("stop")
+            self.control("disable")
+            self.unit_file.unlink()
+            run("systemctl", "daemon-reload")
+
+    def last_words(self) -> str:
+        """What its latest run logged, without systemd's own remarks."""
+        match = f"_SYSTEMD_INVOCATION_ID={self.show().get('InvocationID')}"
+        try:
+            said = last_lines(run("journalctl", "--quiet", "--output=cat", "--lines=3", match))
+        except (DjamError, OSError):
+            said = ""
+        return said or f"see `journalctl -u {self.name}` on the board"

@@ -1,0 +1,131 @@
+"""Boards on loopback: a real sshd each, with its own processes and its own view of the files.
+
+A board writes to an overlay, so users, /etc and /opt change there and never on this machine.
+"""
+
+import os
+import select
+import shlex
+import socket
+import subprocess
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from djam_edge._testbed.brokers import free_port
+from support.brokers import wait_for
+from support.tools import lacking, require
+
+BOOT = r"""
+set -e
+for tree in etc usr var opt home; do
+    mkdir -p disk/$tree work/$tree
+    mount -t overlay overlay -o lowerdir=/$tree,upperdir=disk/$tree,workdir=work/$tree /$tree
+done
+mount -t tmpfs -o mode=755 tmpfs /run
+mkdir -p /run/sshd
+if [ ! -e /etc/sudoers.d/tester ]; then
+    useradd --no-log-init --create-home --shell /bin/sh --password '*' tester
+    install -D -o tester ../key.pub /home/tester/.ssh/authorized_keys
+    printf 'Defaults !fqdn\ntester ALL=(ALL) NOPASSWD: ALL\n' >/etc/sudoers.d/tester
+    rm -f /usr/local/bin/python3
+    install "$STAND_IN" /usr/local/bin/systemctl
+fi
+/usr/local/bin/systemctl boot
+"$SSHD" -D -e -f /dev/null -h "$PWD/../host_key" -o ListenAddress=127.0.0.1:$PORT -o PidFile=none &
+wait # as the first process, this also reaps the orphans
+"""
+
+
+class Board:
+    def __init__(self, folder):
+        self.name = folder.name
+        self.folder = folder
+        self.port = free_port()
+        self._process = None
+        folder.mkdir()
+
+    def power_on(self):
+        environment = {
+            "PATH": "/usr/sbin:/usr/bin",
+            "PORT": str(self.port),
+            "SSHD": require("sshd"),
+            "STAND_IN": str(Path(__file__).with_name("systemctl.py")),
+        }
+        isolate = [require("unshare"), "--mount", "--pid", "--mount-proc", "--kill-child"]
+        with (self.folder / "boot.log").open("w") as log:
+            self._process = subprocess.Popen(
+                [*isolate, "sh", "-c", BOOT], cwd=self.folder, env=environment, stderr=log
+            )
+        wait_for(lambda: self._process.poll() is not None or self._answers())
+        if self._process.poll() is not None:
+            lacking(f"namespaces and overlays: {(self.folder / 'boot.log').read_text()}")
+
+    def cut_power(self):
+        if self._process and self._process.poll() is None:
+            first = os.pidfd_open(self._first_process())
+            self._process.kill()
+            self._process.wait()
+            select.select([first], [], [])  # it ends last, after all the others
+            os.close(first)
+
+    def run(self, script):
+        """Run shell commands on it as root."""
+        enter = [require("nsenter"), f"--target={self._first_process()}", "--mount", "--pid"]
+        done = subprocess.run(
+            [*enter, "sh", "-ec", script],
+            env={"PATH": "/usr/local/bin:/usr/sbin:/usr/bin"},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip()
+
+    def add_program(self, name, script):
+        text, path = shlex.quote(f"#!/bin/sh\n{script}"), f"/usr/local/bin/{name}"
+        self.run(f"printf '%s\\n' {text} >{path}; chmod +x {path}")
+
+    def show(self, key, service="djam-farm"):
+        return self.run(f"systemctl show --property={key} {service}.service").partition("=")[2]
+
+    def running_release(self):
+        return int(Path(self.run(f"readlink /proc/{self.show('MainPID')}/cwd")).name)
+
+    def _first_process(self):
+        pid = self._process.pid
+        return int(Path(f"/proc/{pid}/task/{pid}/children").read_text())
+
+    def _answers(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+@contextmanager
+def running_boards(folder, names):
+    """Yield the boards by name. `folder / "ssh_config"` lets ssh reach them by those names."""
+    if os.geteuid() != 0:
+        lacking("root, to give boards their own mounts")
+    for program in ("sudo", "cc", "/usr/bin/python3"):
+        require(program)
+    for key in ("key", "host_key"):
+        subprocess.run(
+            [require("ssh-keygen"), "-qted25519", "-N", "", "-f", folder / key], check=True
+        )
+    boards = {name: Board(folder / name) for name in names}
+    (folder / "known_hosts").write_text(f"board {(folder / 'host_key.pub').read_text()}")
+    (folder / "ssh_config").write_text(
+        "".join(f"Host {name}\n Port {board.port}\n" for name, board in boards.items())
+        + f"""Host *
+ HostName 127.0.0.1
+ HostKeyAlias board
+ User tester
+ IdentityFile {folder}/key
+ IdentityAgent none
+ UserKnownHostsFile {folder}/known_hosts
+ KexAlgorithms curve25519-sha256
+"""
+    )
+    with ExitStack() as stack:
+        for board in boards.values():
+            stack.callback(board.cut_power)
+            board.power_on()
+        yield boards
