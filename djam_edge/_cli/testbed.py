@@ -1,5 +1,6 @@
 """`djam testbed`."""
 
+import signal
 import statistics
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from djam_edge._cli.options import (
     warn,
 )
 from djam_edge._network.file import read_network
+from djam_edge._reports import write_report
 from djam_edge._tables.estimates import write_estimates
 from djam_edge._tables.options import ReadOptions
 from djam_edge._tables.readings import read_readings
@@ -74,6 +76,7 @@ def command(
         channels=list(network.channels),
         warn=warn,
     )
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up, as after Ctrl-C
     choice = BrokerChoice(broker, credentials, ca_file, secure)
     with (
         progress("Running agents", len(readings.times)) as done,
@@ -82,6 +85,8 @@ def command(
         for step, _ in enumerate(bed.steps(), start=1):
             done(step)
     write_estimates(output, bed.estimates)
+    if report:
+        write_report(report, network, bed.estimates)
     frames, frame_bytes = bed.traffic
     click.echo(
         f"{bed.description} ran {len(readings.times):,} steps, "
