@@ -15,7 +15,6 @@ from djam_edge._base.errors import DjamError
 from djam_edge._base.files import check_outputs
 from djam_edge._cli.options import INPUT_FILE, OUTPUT_FILE
 from djam_edge._monitor.judging import Snapshot, Verdict
-from djam_edge._monitor.recording import Recorder
 from djam_edge._monitor.showing import render, summary
 from djam_edge._monitor.watching import watching
 from djam_edge._network.file import read_network
@@ -91,6 +90,8 @@ def command(
                 watching(network, network_file.parent, urls, credentials_file, ca_file)
             )
             if record_file:
+                from djam_edge._monitor.recording import Recorder  # it brings pandas, which is slow
+
                 check_outputs([record_file], [network_file, credentials_file, ca_file])
                 recorder = Recorder(record_file, has_channels=len(units) > 1)
                 watch.recorder = stack.enter_context(closing(recorder))

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from queue import Empty, Queue
+from typing import TYPE_CHECKING
 
 from djam_edge._agent.access import Broker, parse_broker, read_credentials
 from djam_edge._agent.settings import fingerprint
@@ -13,11 +14,13 @@ from djam_edge._base.topics import ANY, Topics
 from djam_edge._broker.site import Site
 from djam_edge._monitor.judging import Snapshot, is_conclusive, judge
 from djam_edge._monitor.listening import Event, listening
-from djam_edge._monitor.recording import Recorder
 from djam_edge._monitor.reports import NO_ANSWER, Reports
 from djam_edge._network.model import Network
 from djam_edge._network.nodes import node_configs
 from djam_edge._site.settings import brokers_of
+
+if TYPE_CHECKING:
+    from djam_edge._monitor.recording import Recorder
 
 _GLANCE_S = 0.2
 _REFRESH_S = 1.0
