@@ -107,7 +107,7 @@ def test_one_process_reads_every_kind_of_source_and_outlives_a_hung_one(tmp_path
     for kind in ("ds18b20", "hwmon"):
         assert channel(failing, kind)["status"] == "missing"
         assert channel(failing, kind)["estimate"] == pytest.approx(21, abs=0.3)
-    assert (tmp_path / "log").read_text().count("sensor 'ds18b20': no reading: 85 °C") == 1
+    assert (tmp_path / "log").read_text().count("Sensor 'ds18b20' has no reading: 85 °C") == 1
 
 
 @pytest.mark.parametrize("kind", KINDS)

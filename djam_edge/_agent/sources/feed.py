@@ -42,7 +42,7 @@ class Feed:
         self._inputs: dict[int, _Input] = {}
         for index, (channel, table) in enumerate(zip(channels, tables, strict=True)):
             if table is not None:
-                label = f"sensor {sensor!r}" + (f", {channel}" if len(channels) > 1 else "")
+                label = f"Sensor {sensor!r}" + (f" ({channel})" if len(channels) > 1 else "")
                 check_source(table, f"{label}: source")
                 kind = import_module(f"{__package__}.{table['kind']}")
                 try:
@@ -122,7 +122,7 @@ class _Input:
         self.problem = None
         if self._owes_all_clear:
             self._owes_all_clear = False
-            log.info("%s: has readings again", self._label)
+            log.info("%s has readings again.", self._label)
         return value
 
     def _warn(self, problem: str) -> None:
@@ -131,4 +131,4 @@ class _Input:
         if problem not in self._warned_s and len(self._warned_s) < _MAX_WARNINGS:
             self._warned_s[problem] = now_s
             self._owes_all_clear = True
-            log.warning("%s: no reading: %s", self._label, problem)
+            log.warning("%s has no reading: %s", self._label, problem)

@@ -61,8 +61,8 @@ def test_a_flaky_sensor_is_logged_once_and_a_babbling_one_a_few_times(caplog):
             feed.receive("t", payload, retained=False)
             outcome(feed)
         assert caplog.messages == [
-            "sensor 'a': no reading: t: got null, which is not a number",
-            "sensor 'a': has readings again",
+            "Sensor 'a' has no reading: t: got null, which is not a number",
+            "Sensor 'a' has readings again.",
         ]
         for count in range(100):
             feed.receive("t", b"error %d" % count, retained=False)

@@ -89,7 +89,7 @@ def test_a_function_that_cannot_be_found_stops_the_start(module):
     shadowed = module.with_name("json.py")
     shadowed.touch()
     for home, message in {module: "cannot be read", "a_b": "no module", shadowed: "Rename"}.items():
-        with pytest.raises(DjamError, match=f"sensor 'a': source: .*{message}"):
+        with pytest.raises(DjamError, match=f"Sensor 'a': source: .*{message}"):
             open_feed({"kind": "python", "function": f"{home}:read"})
     assert first_outcome(kind="python", function="os:getuid") >= 0
 
