@@ -50,7 +50,8 @@ def command(path: Path, output: Path | None, options: ReadOptions) -> None:
     check_outputs([output], [path])
     remarks = Remarks(warn)
     with progress(f"Reading {path}"):
-        series = merge_series(path, read_file_or_folder(path, options, Expected(), remarks), warn)
+        parts = read_file_or_folder(path, options, Expected(), remarks)
+        series = merge_series(path, parts, options, warn)
         readings = bin_series(path, series, options.step_s, warn)
         if output:
             write_tidy(output, series)

@@ -25,6 +25,13 @@ def _seconds(text: str) -> float:
     return seconds
 
 
+def _zone_name(text: str) -> str:
+    from djam_edge._tables.zones import parse_zone  # commands that read no table skip pandas
+
+    parse_zone(text)
+    return text
+
+
 _READING_FLAGS = [
     click.option(
         "--time-column",
@@ -56,6 +63,7 @@ _READING_FLAGS = [
     ),
     click.option(
         "--time-zone",
+        type=_zone_name,
         metavar="ZONE",
         help="The zone of times that name none, such as Europe/Paris or +02:00.  [default: UTC]",
     ),

@@ -67,7 +67,7 @@ class Chart {
   /** Wild readings and wide bands are left off the scale, or they would flatten the estimate. */
   fitValues(reading, estimate, band, resolution) {
     const [least, most] = extent(estimate);
-    const reach = Math.max(3 * (most - least), 500 * resolution);
+    const reach = Math.max(3 * (most - least), 100 * resolution);
     const near = (row) => row.filter((value) => value > least - reach && value < most + reach);
     const [low, high] = extent(estimate, ...[reading, ...band].map(near));
     const margin = Math.max(0.07 * (high - low), 2 * resolution, 1e-12 * Math.abs(high));

@@ -1,9 +1,15 @@
 // The map: the field as colours, the edges, and a mark for each sensor's status.
 
-// Nothing in it is red or amber, which are kept for faults.
-const FIELD_COLOURS = [[52, 84, 160], [58, 140, 190], [98, 190, 186], [178, 224, 170], [252, 244, 172]];
+// Light enough for dark labels. Nothing in it is red or amber, which are kept for faults.
+const FIELD_COLOURS = [
+  [96, 134, 208],
+  [92, 168, 210],
+  [124, 204, 196],
+  [190, 229, 178],
+  [252, 244, 176],
+];
 const CELL_PX = 5;
-const MARGIN_PX = 30;
+const MARGIN_PX = 28;
 const BLENDED_SENSORS = 8;
 
 function fieldColour(share) {
@@ -14,6 +20,20 @@ function fieldColour(share) {
 }
 
 const PALETTE = Array.from({ length: 256 }, (_, i) => fieldColour(i / 255));
+
+/** By Andrew's monotone chain. */
+function convexHull(points) {
+  const sorted = points.toSorted((a, b) => a[0] - b[0] || a[1] - b[1]);
+  const turnsLeft = (a, b, c) => (b[0] - a[0]) * (c[1] - a[1]) > (b[1] - a[1]) * (c[0] - a[0]);
+  return [sorted, sorted.toReversed()].flatMap((side) => {
+    const chain = [];
+    for (const point of side) {
+      while (chain.length > 1 && !turnsLeft(chain.at(-2), chain.at(-1), point)) chain.pop();
+      chain.push(point);
+    }
+    return chain;
+  });
+}
 
 class SensorMap {
   constructor(canvas) {
@@ -52,25 +72,27 @@ class SensorMap {
     }
     this.field.width = Math.ceil(width / CELL_PX) || 1;
     this.field.height = Math.ceil(height / CELL_PX) || 1;
-    this.cells = this.blend(clamp(spacing * 1.1, 18, 70), spacing);
+    this.cells = this.blend(spacing);
+    this.outline = new Path2D();
+    const [x, y] = this.points[0]; // a second point gives a lone sensor an outline
+    for (const point of convexHull([...this.points, [x + 1, y]])) this.outline.lineTo(...point);
+    this.outline.closePath();
   }
 
-  /** For each cell near a sensor, the weights of its nearest sensors, by Shepard's method. */
-  blend(reach, spacing) {
+  /** For each cell of the field, the weights of its nearest sensors, by Shepard's method. */
+  blend(spacing) {
+    const [left, right] = extent(this.points.map(([x]) => x));
     const cells = [];
     for (let index = 0; index < this.field.width * this.field.height; index++) {
       const x = ((index % this.field.width) + 0.5) * CELL_PX;
       const y = (Math.floor(index / this.field.width) + 0.5) * CELL_PX;
+      if (Math.max(left - x, x - right) > MARGIN_PX + 2 * CELL_PX) continue;
       const near = this.nearest(x, y, BLENDED_SENSORS + 1);
-      const opacity = clamp(2.5 * (1 - near[0].distance / reach), 0, 1);
-      const edgeOfView = Math.min(y, this.canvas.clientHeight - y, x, this.canvas.clientWidth - x);
-      if (!opacity) continue;
       const limit = near.length > BLENDED_SENSORS ? near.pop().distance + 1e-6 : Infinity;
       const weights = near.map(
         ({ distance }) => (1 - distance / limit) ** 2 / (distance ** 2 + (spacing / 2) ** 2),
       );
-      const sensors = near.map(({ sensor }) => sensor);
-      cells.push({ index, sensors, weights, alpha: 255 * opacity * clamp(edgeOfView / 18, 0, 1) });
+      cells.push({ index, sensors: near.map(({ sensor }) => sensor), weights });
     }
     return cells;
   }
@@ -92,9 +114,7 @@ class SensorMap {
 
   draw(values, statuses, [low, high], chosen) {
     const pen = freshPen(this.canvas);
-    this.paintField(values, low, high);
-    pen.imageSmoothingQuality = "high";
-    pen.drawImage(this.field, 0, 0, this.field.width * CELL_PX, this.field.height * CELL_PX);
+    this.drawField(pen, values, low, high);
     pen.strokeStyle = "#10203040";
     pen.lineWidth = Math.min(1, this.radius / 4);
     pen.stroke(this.edges);
@@ -118,9 +138,9 @@ class SensorMap {
     this.drawKey(pen, fills, new Set(statuses));
   }
 
-  paintField(values, low, high) {
+  drawField(pen, values, low, high) {
     const image = new ImageData(this.field.width, this.field.height);
-    for (const { index, sensors, weights, alpha } of this.cells) {
+    for (const { index, sensors, weights } of this.cells) {
       let [sum, total] = [0, 0];
       for (let i = 0; i < sensors.length; i++) {
         if (Number.isNaN(values[sensors[i]])) continue;
@@ -130,9 +150,17 @@ class SensorMap {
       if (!total) continue;
       const shade = clamp(Math.round((255 * (sum / total - low)) / (high - low)), 0, 255);
       image.data.set(PALETTE[shade], 4 * index);
-      image.data[4 * index + 3] = alpha;
+      image.data[4 * index + 3] = 255;
     }
     this.field.getContext("2d").putImageData(image, 0, 0);
+    // The colours show through the sensors' outline, widened by a stroke, and nowhere else.
+    pen.save();
+    pen.lineWidth = 2 * MARGIN_PX;
+    pen.fill(this.outline);
+    pen.stroke(this.outline);
+    pen.globalCompositeOperation = "source-in";
+    pen.drawImage(this.field, 0, 0, this.field.width * CELL_PX, this.field.height * CELL_PX);
+    pen.restore();
   }
 
   drawMark(pen, sensor, status, fill, isChosen) {

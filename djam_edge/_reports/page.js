@@ -104,14 +104,15 @@ function listMoreFaults() {
     const shares = ["suspect", "missing"]
       .filter((status) => fault[`${status}_share`])
       .map((status) => `${spellShare(fault[`${status}_share`])} ${status}`);
-    const state = fault.since_step === null ? "" : ` · since ${spellTime(stepTimeMs(fault.since_step))}`;
+    const since = fault.since_step === null ? "" : `Failing since ${spellTime(stepTimeMs(fault.since_step))}`;
     const channel = channels.length > 1 ? ` ${channels[fault.channel].name}` : "";
     const button = make(
       "button",
       "",
       make("span", "", make("b", "", make("bdi", "", run.sensors[fault.sensor])), channel),
       make("span", fault.status, fault.diagnosis),
-      make("span", "quiet", shares.join(", ") + state),
+      make("span", "quiet", shares.join(", ")),
+      make("span", "quiet", since),
     );
     button.onclick = () => chooseFault(fault);
     list.append(make("li", "", button));

@@ -74,7 +74,7 @@ def _channel(estimates: Estimates, channel: int, stride: int) -> dict[str, Any]:
         np.take_along_axis(array[..., channel], steps, axis=0).T for array in arrays
     )
     centre = round(_median(estimate[np.isfinite(estimate)], 0.0))
-    decimals = max(0, 1 - int(np.floor(np.log10(_median(sd[sd > 0], 0.1)))))
+    decimals = max(0, int(np.ceil(0.5 - np.log10(_median(sd[sd > 0], 0.1)))))
 
     def packed(values: NDArray[np.float64]) -> str:
         # Rounding to a little past what the page shows is what lets the array compress.

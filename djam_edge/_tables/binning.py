@@ -135,30 +135,26 @@ def _infer_step_us(sampled: list[Microseconds], moments: Microseconds) -> int:
     intervals = [np.diff(times) for times in sampled if len(times) > 1] or [np.diff(moments)]
     if len(moments) == 1:
         return _STEP_OF_ONE_TIME_US
-    usual, short = np.quantile(
-        [np.quantile(each, [0.5, 0.2], method="lower") for each in intervals],
-        0.5,
-        0,
-        method="lower",
-    )
+    of_each = [np.quantile(each, [0.5, 0.1], method="lower") for each in intervals]
+    usual_us, short_us = np.quantile(of_each, 0.5, axis=0, method="lower")
     pooled = np.concatenate(intervals)
-    # Lost readings leave multiples of the step, and may be most of the intervals.
-    for step_us in (usual, short, np.diff(moments).min()):
+    # Lost readings leave multiples of the step, which may be most of the intervals.
+    for step_us in (short_us, np.diff(moments).min()):
         if np.mean(pooled % step_us == 0) >= 0.9 and np.mean(pooled == step_us) >= 0.1:
-            if np.mean(pooled < step_us) == 0 or step_us <= short:
-                return int(step_us)
-    steps = np.maximum(np.round(pooled / short), 1)
-    if usual > 1.7 * short and np.mean(np.abs(pooled / short - steps) < 0.2) >= 0.8:
-        usual = short
-    nearest = _USUAL_STEPS_US[np.abs(np.log(_USUAL_STEPS_US / usual)).argmin()]
-    if abs(np.log(nearest / usual)) < 0.15:
-        return round(nearest)
-    unit_us = next(
-        unit
-        for unit in (DAY_US, 60 * SECOND_US, SECOND_US, 1000, 1)
-        if usual >= 3 * unit or unit == 1
-    )
-    return int(round(usual / unit_us) * unit_us)
+            return int(step_us)
+    multiples = pooled / _rounded_us(short_us)
+    lossy = usual_us > 1.7 * short_us and np.mean(np.abs(multiples - multiples.round()) < 0.2) > 0.8
+    return _rounded_us(short_us if lossy else usual_us)
+
+
+def _rounded_us(interval_us: int) -> int:
+    """The step that whoever set up the logger is likely to have chosen."""
+    nearest_us = _USUAL_STEPS_US[np.abs(np.log(_USUAL_STEPS_US / interval_us)).argmin()]
+    if abs(np.log(nearest_us / interval_us)) < 0.15:
+        return round(nearest_us)
+    units_us = (DAY_US, 60 * SECOND_US, SECOND_US, 1000)
+    unit_us = next((unit_us for unit_us in units_us if interval_us >= 3 * unit_us), 1000)
+    return max(round(interval_us / unit_us), 1) * unit_us
 
 
 def _refuse_oversize(path: Path, moments: Microseconds, step_us: int, columns: int) -> None:

@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from djam_edge._base.errors import DjamError, suggestion
-from djam_edge._tables.header import is_comment
+from djam_edge._tables.header import is_comment, is_units
 from djam_edge._tables.matching import Names, sensor_names
 from djam_edge._tables.numbers import is_number
 from djam_edge._tables.options import ReadOptions
 from djam_edge._tables.sheet import Sheet, read_sheet
 from djam_edge._tables.table import Table, clean_name
+from djam_edge._tables.vocabulary import TOTAL, key
 
 _FORM = "Write two ids a row, and perhaps a weight, under the header from,to,weight."
 _ENDS = ("from", "to", "source", "target", "sensor", "neighbour", "neighbor", "a", "b", "u", "v")
@@ -52,27 +53,25 @@ def read_edges(
 def _edge_table(sheet: Sheet, known: Names) -> Table:
     """The edges begin at the first row with an id. The widest row above it is their header."""
 
-    def has_id(row: int) -> bool:
-        cells = sheet.row(row)
-        if "weight" in map(str.lower, cells):
-            return False
-        return len(cells) > 1 and any(clean_name(cell) in known for cell in cells[:3])
+    def is_aside(cells: list[str]) -> bool:
+        aside = is_comment(cells) or is_units(cells) or key(cells[0]) in TOTAL
+        return aside and clean_name(cells[0]) not in known
 
-    rows = [
-        row
-        for row in range(len(sheet))
-        if not is_comment(sheet.row(row)) or has_id(row) and clean_name(sheet.row(row)[0]) in known
-    ]
-    first = next((place for place, row in enumerate(rows) if has_id(row)), None)
+    def has_id(cells: list[str]) -> bool:
+        ids = [cell for cell in cells[:3] if clean_name(cell) in known]
+        return bool(ids) and len(cells) > 1 and "weight" not in map(key, cells)
+
+    rows = [row for row in range(len(sheet)) if not is_aside(sheet.row(row))]
+    first = next((place for place, row in enumerate(rows) if has_id(sheet.row(row))), None)
     if first is None:
         raise DjamError(f"{sheet.path}: has no row with the ids of two sensors. {_FORM}")
     header = max(map(sheet.row, reversed(rows[:first])), key=len, default=[])
-    if len(header) < 2 or is_number(header[-1]):  # a row of mistyped ids is no header
-        header, first = [], first - (len(header) > 1)
+    if len(header) < 2 or is_number(header[-1]):
+        first -= len(header) > 1  # a row of mistyped ids is no header
+        header = ["", "", "weight"]
     table = Table(sheet, header, np.array(rows[first:]))
-    if (overlong := sheet.widths[table.rows] > (len(header) or 3)).any():
-        raise DjamError(f"{table.place(int(overlong.argmax()))}: has too many cells. {_FORM}")
-    return table if header else Table(sheet, [""] * 2 + ["weight"], table.rows)
+    table.refuse_overlong_rows()
+    return table
 
 
 def _ends(table: Table, column: int, known: Names) -> list[str]:

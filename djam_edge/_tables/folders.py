@@ -4,11 +4,13 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-from djam_edge._base.errors import DjamError
+import numpy as np
+
+from djam_edge._base.errors import DjamError, listing
 from djam_edge._tables import vocabulary
 from djam_edge._tables.layout import Columns
 from djam_edge._tables.logs import Log, read_logs
-from djam_edge._tables.matching import Expected
+from djam_edge._tables.matching import Expected, folded
 from djam_edge._tables.options import ReadOptions
 from djam_edge._tables.remarks import Remarks
 from djam_edge._tables.series import Series, file_title, read_series, sensor_of_file
@@ -43,11 +45,36 @@ def read_file_or_folder(
         for series in read_series(log, layout, options, expected, remarks):
             unnamed = by_channel and series.channel == DEFAULT_CHANNEL
             found.append(replace(series, channel=file_title(log.table.path)) if unnamed else series)
+    found = _with_one_spelling(path, found, expected, remarks)
     # One logger's "Temp" is another's "temperature".
     quantities = {vocabulary.key(series.channel)[:3] for series in found} - {DEFAULT_CHANNEL[:3]}
     if not channels_are_chosen and len(quantities) <= 1:
         return [replace(series, channel=found[0].channel) for series in found]
     return found
+
+
+def _with_one_spelling(
+    path: Path, found: list[Series], expected: Expected, remarks: Remarks
+) -> list[Series]:
+    """North and NORTH are one sensor, unless the network has both or both report at one time."""
+    alike = defaultdict(list)
+    for series in found:
+        alike[folded(series.sensor)].append(series)
+    usual = {}
+    for group in alike.values():
+        spellings = {series.sensor for series in group}
+        if len(spellings) == 1 or len(spellings.intersection(expected.sensors.names)) > 1:
+            continue
+        main = max(group, key=lambda series: len(series.values))
+        others = [series for series in group if series.sensor != main.sensor]
+        if not any(
+            np.isin(other.times_us, main.times_us).any()
+            for other in others
+            if other.channel == main.channel
+        ):
+            usual.update(dict.fromkeys(spellings, main.sensor))
+            remarks.warn(f"{path}: took {listing(sorted(spellings))} to be one sensor.")
+    return [replace(one, sensor=usual.get(one.sensor, one.sensor)) for one in found]
 
 
 def _folder_logs(folder: Path, options: ReadOptions, remarks: Remarks) -> list[Log]:

@@ -8,12 +8,13 @@ from enum import Enum, auto
 import numpy as np
 
 from djam_edge._tables.numbers import UNIT, is_number, means_no_reading
-from djam_edge._tables.sheet import BLANKS, Sheet
+from djam_edge._tables.sheet import SPACES, Sheet
 from djam_edge._tables.stamps import is_time
 
 _MOST_ROWS_ABOVE = 500
 _SAMPLE_ROWS = 25
 _SAMPLE_COLUMNS = 40
+_UNIT_CELL = re.compile(rf"[(\[].*[)\]]|-|deg(?:rees)?|metres|meters|(?![A-Z]$)(?:{UNIT})")
 
 
 class _Kind(Enum):
@@ -24,30 +25,29 @@ class _Kind(Enum):
 
 
 def is_comment(row: list[str]) -> bool:
-    return row[0].startswith(("#", "//", "```")) and (
-        row[0] != "#" or len(row) < 2 or " " in row[1]
-    )
+    return row[0].startswith(("#", "//", "```"))
 
 
 def is_units(row: list[str]) -> bool:
-    units = [cell for cell in row if re.fullmatch(rf"[(\[].*[)\]]|(?![A-Z]$)(?:{UNIT})", cell)]
-    return len(units) * 2 >= len(list(filter(None, row)))
+    units = [cell for cell in row if _UNIT_CELL.fullmatch(cell)]
+    return len(units) * 2 >= len(list(filter(None, row))) and not any(map(is_number, row))
 
 
 def find_header(sheet: Sheet, is_expected: Callable[[str], bool]) -> tuple[int, list[str]]:
     """The header's row and its names, or (-1, []). `is_expected` knows a name that it should have."""
-    sample = [int(row) for row in np.linspace(len(sheet) // 4, len(sheet) - 1, _SAMPLE_ROWS)]
+    sample = [int(row) for row in np.linspace(len(sheet) // 2, len(sheet) - 0.01, _SAMPLE_ROWS)]
     width = int(np.median(sheet.widths[sample]))
     kinds = [_kinds(sheet.row(row)) for row in sample]
     usual = [Counter(column).most_common(1)[0][0] for column in zip(*kinds, strict=True)]
     anchor = next((usual.index(kind) for kind in (_Kind.TIME, _Kind.NUMBER) if kind in usual), None)
 
-    ranked, data_rows_running = [], 0
+    ranked, data_rows_running, data_began = [], 0, False
     for row in range(min(len(sheet), _MOST_ROWS_ABOVE)):
         cells = sheet.row(row)
         found = _kinds(cells)
         if anchor is not None and found[anchor] == usual[anchor]:
             data_rows_running += _Kind.NUMBER in found
+            data_began |= _Kind.NUMBER in found and len(cells) >= width
             if data_rows_running == 3:
                 break
             continue
@@ -57,9 +57,10 @@ def find_header(sheet: Sheet, is_expected: Callable[[str], bool]) -> tuple[int, 
         filled = len(list(filter(None, names)))
         if _Kind.TIME in found or len(names) < 2 or filled * 2 < width:
             continue
+        uncommented = not is_comment(cells) or (cells[0] == "#" and sheet.separator not in SPACES)
         if expected:
-            ranked.append(((not is_comment(cells), 1, len(names) >= width, -row), row, names))
-        elif not is_comment(cells) and not is_units(cells) and _could_name(names, width):
+            ranked.append(((uncommented, 1, len(names) >= width, -row), row, names))
+        elif uncommented and not data_began and not is_units(cells) and _could_name(names, width):
             place = row if anchor is not None else -row
             ranked.append(((True, 0, len(names) >= width, place), row, names))
     return max(ranked)[1:] if ranked else (-1, [])
@@ -67,7 +68,8 @@ def find_header(sheet: Sheet, is_expected: Callable[[str], bool]) -> tuple[int, 
 
 def _could_name(names: list[str], width: int) -> bool:
     """Neither a title nor a row of readings that has lost its time."""
-    return len(names) >= width and not any(re.fullmatch(r"-?\d+[.,]\d+", name) for name in names)
+    decimals = [name for name in names if re.fullmatch(r"-?\d+[.,]\d+", name)]
+    return len(names) >= width - (width > 3) and not decimals
 
 
 def _kinds(cells: list[str]) -> list[_Kind]:
@@ -84,7 +86,7 @@ def _kind(cell: str) -> _Kind:
 
 def _names(sheet: Sheet, cells: list[str], usual: list[_Kind], width: int) -> list[str]:
     """The cells of a row, placed over the columns that they would name."""
-    spaced = sheet.separator in (" ", BLANKS)
+    spaced = sheet.separator in SPACES
     first = cells[0].removeprefix("#").strip() if not cells[0][1:].isdigit() else cells[0]
     names = cells[1:] if spaced and cells[0] == "#" else [first, *cells[1:]]
     if spaced and len(names) < width and usual.count(_Kind.TIME) > 1:

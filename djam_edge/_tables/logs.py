@@ -40,7 +40,7 @@ def read_logs(path: Path, options: ReadOptions, remarks: Remarks) -> list[Log]:
 
     header_row, header = find_header(sheet, names_time)
     tables = list(_tables(sheet, header_row, header))
-    if not tables:
+    if not tables or (len(sheet) == 1 and any(map(names_time, sheet.row(0)))):
         raise WrongKindOfFile(f"{path}: has a header but no readings.")
     logs = [_timed_rows(_aligned(table), options, remarks) for table in tables]
     rows_in_tables = sum(len(table.rows) for table in tables)
@@ -69,22 +69,13 @@ def _tables(sheet: Sheet, header_row: int, header: list[str]) -> Iterator[Table]
 
 
 def _aligned(table: Table) -> Table:
-    """Give a header a blank name for a first column that it leaves out, as R does."""
-    widths = table.sheet.widths[table.rows]
-    if np.median(widths) <= len(table.names):
+    """Give a blank name to a first column that the header leaves out, as R's does."""
+    if table.is_overlong().mean() < 0.5:
         return table
-    first_is_worded = not table.is_number(0).any()
-    if (
-        widths.max() == len(table.names) + 1
-        and first_is_worded
-        and not any(map(vocabulary.names_time, table.names))
-    ):
-        return replace(table, header=["", *table.header])
-    row = int((widths > len(table.names)).argmax())
-    raise DjamError(
-        f"{table.place(row)}: has {widths[row]} cells, and the header names {len(table.names)}. "
-        "Name every column; and if decimals have commas, separate the cells with semicolons."
-    )
+    if not table.is_number(0).any() and not any(map(vocabulary.names_time, table.names)):
+        table = replace(table, header=["", *table.header])
+    table.refuse_overlong_rows()
+    return table
 
 
 def _timed_rows(table: Table, options: ReadOptions, remarks: Remarks) -> Log:
@@ -109,7 +100,7 @@ def _timed_rows(table: Table, options: ReadOptions, remarks: Remarks) -> Log:
         remarks.warn(f"{problem}. Skipped {counted(len(lost), 'row')} without one.")
     remarks.skipped_rows["no time"] += int((~timed).sum())
 
-    overlong = timed & (table.sheet.widths[table.rows] > len(table.names))
+    overlong = timed & table.is_overlong()
     if overlong.any():
         remarks.skipped_rows["too many cells"] += int(overlong.sum())
         remarks.warn(

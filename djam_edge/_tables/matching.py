@@ -8,13 +8,14 @@ from dataclasses import dataclass, field
 from djam_edge._tables.vocabulary import QUANTITY, bare, key
 
 
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+def folded(name: str) -> str:
+    """Without the differences that typing makes."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
 def _without_zeros(name: str) -> str:
     """A spreadsheet turns the id 007 into 7, or into 7.0."""
-    return re.sub(r"^0*(\d+?)(\.0*)?$", r"\1", _folded(bare(name)))
+    return re.sub(r"^0*(\d+?)(\.0*)?$", r"\1", folded(bare(name)))
 
 
 class Names:
@@ -23,7 +24,7 @@ class Names:
     def __init__(self, names: Sequence[str] | None, *looser: Callable[[str], str]) -> None:
         self.names = tuple(names or ())
         self._spellings: list[tuple[Callable[[str], str], dict[str, str | None]]] = []
-        for respell in (str, _folded, *looser):
+        for respell in (str, folded, *looser):
             fitting: dict[str, str | None] = {}
             for name in self.names:
                 fitting[respell(name)] = None if respell(name) in fitting else name

@@ -12,7 +12,7 @@ from djam_edge._tables import vocabulary
 from djam_edge._tables.angles import parse_angle
 from djam_edge._tables.edges import read_edges
 from djam_edge._tables.header import find_header, is_comment, is_units
-from djam_edge._tables.numbers import means_no_reading
+from djam_edge._tables.numbers import is_number, means_no_reading
 from djam_edge._tables.options import ReadOptions
 from djam_edge._tables.sheet import read_sheet
 from djam_edge._tables.stamps import is_time
@@ -26,6 +26,7 @@ _AXES = {
     False: (vocabulary.EAST, vocabulary.NORTH),
 }
 _METRES_IN = {"mm": 0.001, "cm": 0.01, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
+_EXTRAS = ("noise_sd", "valid_min", "valid_max", "board")
 _FURTHEST_M = 1e8
 _FORM = "Give it the header id,x,y (in metres) or id,lat,lon."
 
@@ -40,15 +41,14 @@ def read_positions(
     sheet = read_sheet(path, options.encoding, warn)
     axis_keys = {word for axes in _AXES.values() for keys in axes for word in keys}
     header_row, header = find_header(sheet, lambda name: vocabulary.key(name) in axis_keys)
+    if len(header) == 3 and all(map(is_number, header[1:])):  # the one id in words among numbers
+        header_row, header = -1, []
     table = Table(sheet, header, np.arange(header_row + 1, len(sheet)))
+    table = table.only([not _is_aside(table, row) for row in table.rows] or slice(0))
     if not len(table.rows):
         raise DjamError(f"{path}: has a header but no sensors.")
     axes, geographic = _coordinate_columns(table)
-    placed = np.array([parse_angle(text) is not None for text in table.texts(axes[0])])
-    asides = [is_comment(cells) or is_units(cells) for cells in map(sheet.row, table.rows)]
-    repeated_header = [cells == header for cells in map(sheet.row, table.rows)]
-    table = table.only(placed | table.is_number(axes[0]) | ~np.logical_or(asides, repeated_header))
-    _refuse_overlong_rows(table)
+    table.refuse_overlong_rows()
 
     ids = _ids(table, axes)
     if geographic:
@@ -65,6 +65,16 @@ def read_positions(
     return Positions(
         tuple(ids), coordinates[rows], geographic, _extras(table.only(rows), ids, options)
     )
+
+
+def _is_aside(table: Table, row: int) -> bool:
+    """A comment, a row of units or totals, or the header again."""
+    cells = table.sheet.row(row)
+    if vocabulary.key(cells[0]) in vocabulary.TOTAL or cells == table.header:
+        return True
+    if is_comment(cells):
+        return not re.fullmatch(r"#\w+", cells[0]) or len(cells) < 3  # #3 is an id
+    return is_units(cells)
 
 
 def _coordinate_columns(table: Table) -> tuple[list[int], bool]:
@@ -93,16 +103,9 @@ def _has_times(table: Table) -> bool:
     return any(map(is_time, middle)) or bool(set(table.keys) & {"time", "timestamp"})
 
 
-def _refuse_overlong_rows(table: Table) -> None:
-    if (overlong := table.sheet.widths[table.rows] > len(table.names)).any():
-        raise DjamError(
-            f"{table.place(int(overlong.argmax()))}: has more than the table's {len(table.names)} "
-            "cells. Put quotes around a name or a number that holds the separator."
-        )
-
-
 def _ids(table: Table, axes: list[int]) -> list[str]:
-    others = [column for column in table.columns if column not in axes]
+    taken = axes + table.named(map(vocabulary.key, _EXTRAS))
+    others = [column for column in table.columns if column not in taken]
     named = table.named(("id", *vocabulary.SENSOR_ID, *vocabulary.SENSOR_LABEL))
     # An unnamed column is the ids only if it leads: one that follows may be a height.
     candidates = named or [
@@ -200,7 +203,7 @@ def _extras(
     table: Table, ids: list[str], options: ReadOptions
 ) -> dict[str, dict[str, float | str]]:
     extras: dict[str, dict[str, float | str]] = {}
-    for name in ("noise_sd", "valid_min", "valid_max", "board"):
+    for name in _EXTRAS:
         for column in table.named([vocabulary.key(name)])[:1]:
             numbers = table.numbers(column, options.decimal_mark).tolist()
             for row, text in enumerate(table.texts(column)):

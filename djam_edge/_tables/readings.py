@@ -43,11 +43,11 @@ def read_readings(
         series = _of_sensors(path, series, expected, warn)
     if channels and series:
         series = _of_channels(path, series, expected, options, warn)
-    series = merge_series(path, series, warn)
+    series = merge_series(path, series, options, warn)
     return bin_series(path, series, options.step_s, warn, sensors, channels)
 
 
-def merge_series(path: Path, parts: list[Series], warn: Warn) -> list[Series]:
+def merge_series(path: Path, parts: list[Series], options: ReadOptions, warn: Warn) -> list[Series]:
     """One series for each sensor and channel, in order of time, with repeated rows given once."""
     if all(np.isnan(part.values).all() for part in parts):
         raise DjamError(f"{path}: holds no readings. If it should, give --value-column.")
@@ -55,18 +55,26 @@ def merge_series(path: Path, parts: list[Series], warn: Warn) -> list[Series]:
     for part in parts:
         by_name[part.sensor, part.channel].append(part)
     merged = [_merged(same) for same in by_name.values()]
-    clashes = []
-    for series in merged:
-        times_us = series.times_us[~np.isnan(series.values)]
-        clashes += [(series.sensor, time_us) for time_us in times_us[1:][np.diff(times_us) == 0]]
-    if clashes:
-        warn(
-            f"{path}: {clashes[0][0]!r} has different readings at {spell_time(clashes[0][1])} "
-            f"({counted(len(clashes), 'repeat')} in all), so their median is used. If they are of "
-            "different sensors, channels or hours, give --sensor-column, --channel-column or "
-            "--time-zone."
-        )
+    _check_repeats(path, merged, options, warn)
     return merged
+
+
+def _check_repeats(path: Path, merged: list[Series], options: ReadOptions, warn: Warn) -> None:
+    """Different readings at one time: a few are a logger's hiccups, many a column overlooked."""
+    read = [series.times_us[~np.isnan(series.values)] for series in merged]
+    repeats = [times_us[1:][np.diff(times_us) == 0] for times_us in read]
+    if not (count := sum(map(len, repeats))):
+        return
+    first = next(place for place, times_us in enumerate(repeats) if len(times_us))
+    problem = (
+        f"{path}: {merged[first].sensor!r} has different readings at "
+        f"{spell_time(repeats[first][0])} ({counted(count, 'repeat')} in all). If they are of "
+        "different sensors, channels or hours, give --sensor-column, --channel-column, "
+        "--time-column or --time-zone."
+    )
+    if count > max(sum(map(len, read)) * 0.4, 5) and not options.step_s:
+        raise DjamError(f"{problem} To use their median, give --step.")
+    warn(f"{problem} Their median is used.")
 
 
 def bin_series(

@@ -25,6 +25,7 @@ from djam_edge._tables.text import WrongKindOfFile, read_text
 Indices = NDArray[np.intp]
 BLANKS = "blanks"
 """The separator that is any run of spaces and tabs."""
+SPACES = (" ", BLANKS)
 
 _SAMPLE_CHARACTERS = 2**20
 

@@ -28,7 +28,7 @@ _MONTH_PREFIXES = (
 _WEEKDAY = r"(?:[^\W\d]{2,10}\.?,? )??"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _DAY = r"(?P<day>00?)(?:st|nd|rd|th|\.)?"
-_YEAR = r"(?P<year>0000|00)"
+_YEAR = r"(?P<year>0000|00(?!:))"
 _DATES = (
     r"(?P<year>0000)(?:[-/_ 年]|\. ?)(?P<month>00?)(?:[-/_ 月]|\. ?)(?P<day>00?)[日.]?",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)",

@@ -91,6 +91,16 @@ class Table:
             mend = suggestion(wanted, filter(None, self.names))
         raise DjamError(f"{self.path}: has no column {wanted!r} for {flag}. {mend}")
 
+    def is_overlong(self) -> NDArray[np.bool_]:
+        return self.sheet.widths[self.rows] > len(self.names)
+
+    def refuse_overlong_rows(self) -> None:
+        for row in np.flatnonzero(self.is_overlong())[:1]:
+            raise DjamError(
+                f"{self.place(row)}: has more cells than the table's {len(self.names)} columns. "
+                "Name every column, and put quotes around a cell that holds the separator."
+            )
+
     def codes(self, column: int) -> NDArray[np.intc]:
         """Equal for equal texts, and 0 for an empty cell."""
         return self.sheet.column(column, self.rows)

@@ -83,7 +83,7 @@ def _decode(path: Path, content: bytes, encoding: str | None, warn: Callable[[st
         raise WrongKindOfFile(f"{path}: is a binary file. Export the table as CSV.")
     text = content.decode(errors="surrogateescape")
     # Western words have an accent here and there; other scripts have little else.
-    if re.search(rb"[\x80-\xfe]{4}", content) and re.search(f"{_UNDECODED.pattern}{{2}}", text):
+    if any(map(_UNDECODED.search, re.findall(r"[^\0-\x7f]{3,}", text))):
         raise DjamError(
             f"{path}, line {line}: is not UTF-8. Save it as UTF-8, or give its --encoding, such "
             "as cp1251, gbk, cp932 or cp949."

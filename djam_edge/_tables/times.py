@@ -96,7 +96,8 @@ def _find_columns(table: Table) -> list[int]:
 
     starts = sorted({start for column in worded for start in (max(column - 1, 0), column)})
     runs = [run for start in starts if (run := _longest_run(cells, numeric, start))]
-    runs = [run for run in runs if set(run) & set(worded)]
+    # A word before a whole time is an id or a weekday, and no part of it.
+    runs = [run for run in runs if set(run) & set(worded) and run[1:] not in runs]
     counted = [[column] for column in named if numeric[column]]
     epochs = [
         [column]
@@ -194,7 +195,7 @@ def _joined(table: Table, columns: list[int]) -> tuple[NDArray[np.intp], list[st
 
 def _epoch_unit(numbers: NDArray[np.float64]) -> str | None:
     earliest, latest = _EPOCH_RANGE_US
-    usual = np.nanmedian(numbers)
+    usual = float(np.nanquantile(numbers, 0.5, method="lower"))
     return next((unit for unit, us in _EPOCH_UNITS.items() if earliest < usual * us < latest), None)
 
 

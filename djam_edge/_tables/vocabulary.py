@@ -56,6 +56,7 @@ REMARK = _keys(
     "status flag flags quality qc unit units unitofmeasurement note notes comment comments remark "
     "event sensortype model"
 )
+TOTAL = _keys("total totals sum average mean summe")
 COUNTER = _keys("id index idx entryid record row no nr n seq sample scan count unnamed0")
 
 LATITUDE = _keys("lat latitude breite breitengrad geobreite latitud latitudine 纬度 широта")

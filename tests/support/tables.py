@@ -1,0 +1,50 @@
+"""Reading tables that a test spells out."""
+
+import numpy as np
+
+from djam_edge._tables.readings import ReadOptions, read_readings
+
+
+class Files:
+    """Writes into a folder, reads back, and keeps the warnings."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.warnings = []
+
+    def write(self, content, name="log.csv"):
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    def read(self, content, sensors=None, channels=None, **options):
+        """`content` is a file's, or that of each file of a folder by name."""
+        if isinstance(content, dict):
+            path = self.folder / "logs"
+            for name, text in content.items():
+                self.write(text, f"logs/{name}")
+        else:
+            path = self.write(content)
+        return read_readings(
+            path,
+            ReadOptions(**options),
+            sensors=sensors,
+            channels=channels,
+            warn=self.warnings.append,
+        )
+
+    def warned(self, *phrases):
+        return any(all(phrase in warning for phrase in phrases) for warning in self.warnings)
+
+
+def columns(readings, channel=0):
+    """Each sensor's values, with None for a missing one."""
+    return {
+        sensor: [None if np.isnan(value) else value for value in values.tolist()]
+        for sensor, values in zip(readings.sensors, readings.values[..., channel].T, strict=True)
+    }
+
+
+def times(readings):
+    return [f"{time:%Y-%m-%d %H:%M:%S}" for time in readings.times]
