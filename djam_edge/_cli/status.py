@@ -2,7 +2,7 @@ import json
 import math
 import signal
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 
@@ -86,15 +86,17 @@ def command(
         with ExitStack() as stack:
             network = read_network(network_file)
             units = {name: channel.unit for name, channel in network.channels.items()}
-            watch = stack.enter_context(
-                watching(network, network_file.parent, urls, credentials_file, ca_file)
-            )
+            recorder = None
             if record_file:
                 from djam_edge._monitor.recording import Recorder  # it brings pandas, which is slow
 
                 check_outputs([record_file], [network_file, credentials_file, ca_file])
-                recorder = Recorder(record_file, has_channels=len(units) > 1)
-                watch.recorder = stack.enter_context(closing(recorder))
+                recorder = Recorder(record_file, len(units) > 1, network.step_s)
+                stack.callback(recorder.close)
+            watch = stack.enter_context(
+                watching(network, network_file.parent, urls, credentials_file, ca_file)
+            )
+            watch.recorder = recorder
             if live or record_file:
                 for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
                     if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup

@@ -4,6 +4,7 @@ A node publishes several times while a step settles. Only the last of those beco
 """
 
 import fcntl
+import math
 import os
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -15,6 +16,7 @@ from djam_edge._monitor.reports import Estimate
 from djam_edge._tables.writing import text_cell
 
 _SETTLED_S = 10.0
+_RECENT_STEPS = 64  # parts of a network that are cut off from each other count on their own
 
 
 class _Draft(NamedTuple):
@@ -25,9 +27,11 @@ class _Draft(NamedTuple):
 
 
 class Recorder:
-    def __init__(self, path: Path, has_channels: bool) -> None:
+    def __init__(self, path: Path, has_channels: bool, step_s: float) -> None:
         self._path = path
         self._has_channels = has_channels
+        self._step_s = step_s
+        self._step_times: dict[int, float] = {}
         self._drafts: dict[tuple[str, str], _Draft] = {}
         self._last_steps: dict[tuple[str, str], int] = {}
         self._lines: list[str] = []
@@ -51,7 +55,7 @@ class Recorder:
         elif self._last_steps.get(key) != message.step:
             if draft:
                 self._finish(key)
-            self._drafts[key] = _Draft(message, wall_time, now_s)
+            self._drafts[key] = _Draft(message, self._time_of(message.step, wall_time), now_s)
 
     def write_settled(self, now_s: float) -> None:
         for key, draft in list(self._drafts.items()):
@@ -62,7 +66,16 @@ class Recorder:
 
     def close(self) -> None:
         with self._file:
-            self.write_settled(float("inf"))
+            self.write_settled(math.inf)
+
+    def _time_of(self, step: int, wall_time: float) -> float:
+        """One time for all of a step's rows, so that the file can be pivoted."""
+        times = self._step_times
+        if abs(wall_time - times.get(step, -math.inf)) >= self._step_s:
+            times[step] = wall_time
+        if len(times) > _RECENT_STEPS:
+            del times[next(iter(times))]
+        return times.get(step, wall_time)
 
     def _claim(self) -> None:
         try:

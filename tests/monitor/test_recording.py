@@ -17,7 +17,7 @@ def estimate(step=1, value=20.0, sensor="a"):
 
 
 def record(path, *messages, has_channels=False):
-    with closing(Recorder(path, has_channels)) as recorder:
+    with closing(Recorder(path, has_channels, 60)) as recorder:
         for second, message in enumerate(messages):
             recorder.take(message, second, second)
     return path.read_text()
@@ -30,7 +30,7 @@ def test_a_step_is_one_row_with_its_first_time_and_its_last_value(tmp_path):
 
 def test_a_settled_step_is_written_without_waiting_for_the_next_and_only_once(tmp_path):
     path = tmp_path / "r.csv"
-    with closing(Recorder(path, False)) as recorder:
+    with closing(Recorder(path, False, 60)) as recorder:
         recorder.take(estimate(), 0, 0)
         recorder.write_settled(1)
         assert path.read_text() == HEADER
@@ -38,6 +38,11 @@ def test_a_settled_step_is_written_without_waiting_for_the_next_and_only_once(tm
         assert path.read_text() == HEADER + ROW
         recorder.take(estimate(), 90, 90)
     assert path.read_text() == HEADER + ROW
+
+
+def test_the_rows_of_a_step_share_one_time(tmp_path):
+    text = record(tmp_path / "r.csv", estimate(), estimate(sensor="b"))
+    assert text == HEADER + ROW + ROW.replace(",a,", ",b,")
 
 
 def test_names_stay_text(tmp_path):
@@ -63,8 +68,8 @@ def test_another_kind_of_file_is_left_alone(tmp_path, before):
 
 
 def test_two_recorders_do_not_share_a_file(tmp_path):
-    with closing(Recorder(tmp_path / "r.csv", False)), pytest.raises(DjamError, match="already"):
-        Recorder(tmp_path / "r.csv", False)
+    with closing(Recorder(tmp_path / "r.csv", False, 60)), pytest.raises(DjamError, match="already"):
+        Recorder(tmp_path / "r.csv", False, 60)
 
 
 def test_a_full_disk_leaves_no_half_row(tmp_path):

@@ -85,11 +85,14 @@ def _index(path: Path, header: list[str], column: str | None, sensor: str) -> in
     name = column or sensor
     if "sensor" in map(str.lower, header) and name != "sensor":
         raise DjamError(f"{path}: has a row for each sensor. Replay needs a column for each.")
-    if name not in header:
+    found = [index for index, title in enumerate(header) if title == name] or [
+        index for index, title in enumerate(header) if title.lower() == name.lower()
+    ]
+    if not found:
         raise DjamError(f"{path}: has no column {name!r}. Set `column`. {suggestion(name, header)}")
-    if header.count(name) > 1:
+    if len(found) > 1:
         raise DjamError(f"{path}: has several columns called {name!r}. Rename the others.")
-    return header.index(name)
+    return found[0]
 
 
 def _value(cell: str) -> float | None:

@@ -107,7 +107,7 @@ def replayed(tmp_path, content, **keys):
     [
         "time,b,a\n1,9,1.5\n2,9,\n3,9,-3\n",
         '\ufeff"a";time\r\n1.5;1\r\nNA;2\r\n\r\n-3;3\r\n;\r\n',
-        "time\ta\n1\t1.5\n2\n3\t-3".encode("utf-16"),
+        "TIME\tA\n1\t1.5\n2\n3\t-3".encode("utf-16"),
         "1.5\n\n-3\n",
         "temperature\n1.5\nnan\n-3\n",
     ],
