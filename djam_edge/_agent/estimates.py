@@ -40,8 +40,8 @@ class Estimates(Duty):
 
     def _look(self, now: int) -> int:
         node, connection = self.agent.node, self.agent.connection
-        # A node that its host drives is in step 0 until its first reading.
-        if not (self._may_have_moved and connection.session and node.settled and node.step):
+        has_begun = node.step or self.agent.config["step_ms"]  # else it waits for the test bed
+        if not (self._may_have_moved and connection.session and node.settled and has_begun):
             return NEVER_MS
         self._may_have_moved, self._step, self._not_before_ms = False, node.step, now + _SPACING_MS
         for topic, message in zip(self._topics, self._messages(), strict=True):

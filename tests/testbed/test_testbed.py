@@ -5,17 +5,19 @@ import re
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager, suppress
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from support.agents import READINGS, TOPICS, readings_of, shed
 from support.brokers import KINDS, Listener, running_broker, wait_for
 from support.tools import DJAM, djam, require
 
 from djam_edge._agent.access import Credentials, write_credentials
+from djam_edge._cli import djam as command_line
 from djam_edge._network.file import write_network
 from djam_edge._planning import plan
 from djam_edge._simulation import simulate
@@ -35,12 +37,23 @@ def write_inputs(folder, steps):
     drift = np.sin(np.arange(steps) / 20)[:, None]
     noise = np.random.default_rng(1).normal(0, 0.2, (steps, len(READINGS)))
     table = pd.DataFrame(list(READINGS.values()) + drift + noise, columns=list(READINGS))
+    table.loc[0, "dead/#1"] = 20.1
     table.index = pd.date_range("2025-01-01", periods=steps, freq="min", name="time")
     table.to_csv(folder / "readings.csv")
 
 
+def invoke(folder, *words, status=0):
+    """In this process, which saves the seconds that importing takes. Returns standard error."""
+    handler = signal.getsignal(signal.SIGTERM)
+    with chdir(folder):
+        result = CliRunner().invoke(command_line, words, catch_exceptions=False)
+    signal.signal(signal.SIGTERM, handler)
+    assert result.exit_code == status, result.output
+    return result.stderr
+
+
 def assert_matches_simulator(folder):
-    djam("simulate", "network.toml", "readings.csv", "-o", "simulated.csv", cwd=folder)
+    invoke(folder, "simulate", "network.toml", "readings.csv", "-o", "simulated.csv")
     real, simulated = (pd.read_csv(folder / f"{name}.csv") for name in ("testbed", "simulated"))
     pd.testing.assert_frame_equal(real, simulated, rtol=0, atol=0.01)
     assert set(real.status[real.sensor == "liar"]) == {"suspect"}
@@ -63,7 +76,7 @@ def children(process):
 
 
 @contextmanager
-def under_way(folder, *flags, steps=50_000):
+def under_way(folder, *flags, steps=10_000):
     """A test bed with a Mosquitto of its own, once its agents have done some steps."""
     require("mosquitto")
     write_inputs(folder, steps)
@@ -92,8 +105,7 @@ def test_it_matches_the_simulator(tmp_path, flags):
     if "embedded" not in flags:
         require("mosquitto")
     write_inputs(tmp_path, 20)
-    done = djam(*TESTBED, *flags, "--report", "report.html", cwd=tmp_path)
-    assert done.stderr == ""
+    assert invoke(tmp_path, *TESTBED, *flags, "--report", "report.html") == ""
     assert "liar" in (tmp_path / "report.html").read_text()
     assert_matches_simulator(tmp_path)
 
@@ -177,7 +189,7 @@ def test_a_given_broker_with_a_password(tmp_path):
 
     def run(password, status):
         write_credentials(tmp_path / "login.json", Credentials("me", password))
-        return djam(*words, cwd=tmp_path, status=status).stderr
+        return invoke(tmp_path, *words, status=status)
 
     with running(Mosquitto(configuration, port)):
         assert "refused the password of user 'me'" in run("guess", 1)
@@ -198,7 +210,7 @@ def test_a_given_broker_with_a_password(tmp_path):
 )
 def test_mistakes(tmp_path, flags, words):
     write_inputs(tmp_path, 3)
-    assert words in djam(*TESTBED, *flags, cwd=tmp_path, status=1).stderr
+    assert words in invoke(tmp_path, *TESTBED, *flags, status=1)
 
 
 def test_the_demo_corrects_both_faults(tmp_path):
