@@ -110,6 +110,7 @@ class Site:
         accounts = {account for policy in site.values() for account in policy.accounts}
         return (
             accounts - set(store.revoked) == store.passwords.keys()
+            and all(self.credentials_file(account).exists() for account in store.passwords)
             and {broker.host for broker in site} == store.servers.keys()
             and all(
                 _holds(self.configuration(broker).with_name("acl"), files["acl"].encode())

@@ -43,7 +43,7 @@ from djam_edge._network.file import read_network
     metavar="COUNT",
     default=AT_ONCE,
     show_default=True,
-    help="How many boards to change at once.",
+    help="How many boards to work on at once.",
 )
 @click.option(
     "--health-timeout",

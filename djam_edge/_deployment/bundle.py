@@ -24,8 +24,11 @@ _AGENT = ["__init__.py", "__main__.py", "_agent", "_base", "_core/__init__.py", 
 _MEMORY_MIB = 96
 _MEMORY_MIB_A_NODE = 2
 _MEMORY_MIB_FOR_USERS_CODE = 160
+_STACK_MIB = 8
 # Left out where a source is the user's own code, which may need a device, Bluetooth or ctypes.
-_CONFINEMENT = """MemoryDenyWriteExecute=yes
+_CONFINEMENT = """# This holds even without the memory cgroup, which Raspberry Pi OS turns off.
+LimitDATA={data_mib}M
+MemoryDenyWriteExecute=yes
 PrivateDevices=yes
 ProtectClock=yes
 ProtectKernelLogs=yes
@@ -82,7 +85,9 @@ def bundle(
 
 def agent_unit(network: Network, sensors: list[str], python: str, board_groups: list[str]) -> str:
     groups = source_groups(table for sensor in sensors for table in sources(network, sensor))
-    extra_mib = _MEMORY_MIB_FOR_USERS_CODE if groups else 0
+    memory_mib = _MEMORY_MIB + _MEMORY_MIB_A_NODE * len(sensors)
+    # A node may have a thread for each channel and one that connects. Stacks count, used or not.
+    stacks_mib = _STACK_MIB * len(sensors) * (len(network.channels) + 1)
     return unit(
         UNIT,
         network=network.name,
@@ -91,6 +96,6 @@ def agent_unit(network: Network, sensors: list[str], python: str, board_groups: 
         python=python,
         # systemd refuses to start a service with a group that does not exist.
         groups=" ".join(group for group in groups if group in board_groups),
-        memory_mib=_MEMORY_MIB + _MEMORY_MIB_A_NODE * len(sensors) + extra_mib,
-        confinement="" if groups else _CONFINEMENT,
+        memory_mib=memory_mib + (_MEMORY_MIB_FOR_USERS_CODE if groups else 0),
+        confinement="" if groups else _CONFINEMENT.format(data_mib=memory_mib + stacks_mib),
     )

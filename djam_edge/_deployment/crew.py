@@ -31,7 +31,7 @@ class Crew:
         return self.ssh.ask(machine, action, limit_s=limit_s, on_progress=progress, **arguments)
 
     def gather(
-        self, machines: Iterable[str], work: Callable[[str], _T], at_once: int = AT_ONCE
+        self, machines: Iterable[str], work: Callable[[str], _T], at_once: int
     ) -> dict[str, _T]:
         """The results of the machines that did not fail."""
         results = {}

@@ -134,7 +134,7 @@ class Fleet:
             self.crew.observer.working(board, "waiting")
             return found
 
-        surveys = self.crew.gather(boards, survey)
+        surveys = self.crew.gather(boards, survey, self.at_once)
         first_names: dict[str, str] = {}
         for board in list(surveys):
             if (first := first_names.setdefault(surveys[board]["machine"], board)) != board:

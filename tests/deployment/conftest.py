@@ -1,13 +1,13 @@
-import subprocess
 from contextlib import ExitStack
 
 import pytest
+from click.testing import CliRunner
 from support.boards import running_boards
 from support.sites import running_brokers
-from support.tools import DJAM
 
 from djam_edge._broker.policy import boards
 from djam_edge._broker.site import Site
+from djam_edge._cli import djam
 from djam_edge._core import node
 from djam_edge._network.file import write_network
 
@@ -26,22 +26,15 @@ class Workstation:
         (self.broker,) = self._stack.enter_context(running_brokers(self.site)).values()
         return self
 
-    def start(self, command, *words):
-        write_network(self.folder / "network.toml", self.network)
-        return subprocess.Popen(
-            [*DJAM, command, "network.toml", "--ssh-config", "ssh_config", *map(str, words)],
-            cwd=self.folder,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-        )
+    def words(self, command, *flags):
+        file = self.folder / "network.toml"
+        write_network(file, self.network)
+        return list(map(str, [command, file, "--ssh-config", self.folder / "ssh_config", *flags]))
 
-    def djam(self, command, *words, status=0, typed=""):
-        process = self.start(command, *words)
-        output, _ = process.communicate(typed)
-        assert process.returncode == status and "Traceback" not in output, output
-        return output
+    def djam(self, *words, status=0, typed=""):
+        done = CliRunner().invoke(djam, self.words(*words), input=typed, catch_exceptions=False)
+        assert done.exit_code == status, done.output
+        return done.output
 
     def deploy(self, *words, **expectations):
         """With this machine's own core, which saves compiling one."""
@@ -52,5 +45,6 @@ class Workstation:
 def workstation(tmp_path, monkeypatch):
     """Takes a network, and powers its boards on."""
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.chdir(tmp_path)
     with ExitStack() as stack:
         yield lambda network: Workstation(tmp_path, network, stack)

@@ -23,11 +23,15 @@ def turn_into_arm(board):
     root = CACHE / "djam-edge/arm-python" / board.name
     if not root.exists():
         lacking("Debian's ARM Pythons: run .ci/arm-python")
-    board.run(f"mkdir /opt/arm; mount --bind -r {root} /opt/arm")
-    emulate = f'{require(emulator)} -L /opt/arm -0 "$0" /opt/arm/usr/bin/python3'
+    emulate = f'{require(emulator)} -L /opt/arm/root -0 "$0" /opt/arm/root/usr/bin/python3'
     board.add_program("python3", f'exec {emulate} "$@"')
-    headers = "-I$(echo /opt/arm/usr/include/python3.*) -idirafter /opt/arm/usr/include"
-    board.add_program("cc", f'exec {require(compiler)} {headers} "$@"')
+    board.add_program("cc", f'exec {require(compiler)} -idirafter /opt/arm/include "$@"')
+    # Python looks for its library and headers beside the program that it takes itself to be.
+    board.run(
+        f"mkdir -p /opt/arm/root /opt/arm/bin; cd /opt/arm; mount --bind -r {root} root; "
+        "ln -s root/usr/lib root/usr/include .; "
+        "mv /usr/local/bin/python3 bin; ln -s /opt/arm/bin/python3 /usr/local/bin"
+    )
 
 
 @pytest.mark.timeout(600)
@@ -37,7 +41,7 @@ def test_arm_boards_converge_with_a_native_one(workstation):
     desk = workstation(give_readings(network, a=21.0, d=21.3)).start_broker()
     for name in TARGETS:
         turn_into_arm(desk.boards[name])
-    output = desk.djam("deploy", "--health-timeout", 120)
+    output = desk.deploy("--health-timeout", 120)
     assert "for aarch64" in output
     assert "for armv7" in output
     with client(desk.site) as dashboard:

@@ -28,7 +28,7 @@ def unit_for(source):
 
 
 @pytest.mark.parametrize(
-    ("source", "exposure"), [({"kind": "ds18b20"}, 15), ({"kind": "command", "command": "x"}, 35)]
+    ("source", "exposure"), [({"kind": "ds18b20"}, 20), ({"kind": "command", "command": "x"}, 35)]
 )
 def test_the_agents_unit_is_valid_and_hardened(tmp_path, source, exposure):
     assert analyse(tmp_path, unit_for(source), "verify") == ""

@@ -17,9 +17,11 @@ from support.tools import lacking, require
 
 BOOT = r"""
 set -e
+rm -rf work
 for tree in etc usr var opt home; do
     mkdir -p disk/$tree work/$tree
-    mount -t overlay overlay -o lowerdir=/$tree,upperdir=disk/$tree,workdir=work/$tree /$tree
+    layers=lowerdir=/$tree,upperdir=disk/$tree,workdir=work/$tree
+    mount -t overlay overlay -o volatile,$layers /$tree # volatile: never wait for the disk
 done
 mount -t tmpfs -o mode=755 tmpfs /run
 mkdir -p /run/sshd

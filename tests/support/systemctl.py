@@ -2,13 +2,14 @@
 """Stands in for systemctl on test boards, which have no running systemd.
 
 It runs a unit's own ExecStart, as its User and in its WorkingDirectory, and hears sd_notify. Like
-systemd, it sees a changed unit only after a reload. It applies no hardening and restarts nothing.
+systemd, it sees a changed unit only after a reload. It has no sandbox, and restarts nothing.
 """
 
 import grp
 import json
 import os
 import pwd
+import resource
 import select
 import shlex
 import shutil
@@ -62,6 +63,8 @@ def supervise(name, unit):
         folder.mkdir(parents=True, exist_ok=True)
         shutil.chown(folder, user.pw_uid, user.pw_gid)
         environment["STATE_DIRECTORY"] = str(folder)
+    if "LimitDATA" in unit:
+        resource.setrlimit(resource.RLIMIT_DATA, [int(unit["LimitDATA"].rstrip("M")) << 20] * 2)
     process = subprocess.Popen(
         shlex.split(unit["ExecStart"]),
         cwd=unit.get("WorkingDirectory", "/"),
