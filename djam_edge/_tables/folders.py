@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ def read_file_or_folder(
     channels_are_chosen = by_channel
     for log, columns in zip(logs, evidence, strict=True):
         try:
-            layout = columns.layout(by_sensor)
+            layout = columns.layout(by_sensor, remarks)
         except WrongKindOfFile as error:
             if len(logs) == 1:
                 raise
@@ -125,10 +126,11 @@ def _has_a_file_a_sensor(evidence: list[Columns], expected: Expected) -> bool:
     # The same column over the same hours in two files cannot be one sensor.
     spans = defaultdict(list)
     for columns in evidence:
-        for column in columns.given_values or columns.numeric:
-            spans[columns.table.names[column]].append((columns.times.min(), columns.times.max()))
+        times_us = columns.log.times.us
+        for column in columns.values:
+            spans[columns.table.names[column]].append((times_us.min(), times_us.max()))
     return any(
         (min(end, next_end) - next_start) * 2 > max(end, next_end) - start
         for same_name in map(sorted, spans.values())
-        for (start, end), (next_start, next_end) in zip(same_name, same_name[1:], strict=False)
+        for (start, end), (next_start, next_end) in pairwise(same_name)
     )

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from djam_edge._tables.vocabulary import QUANTITY, bare, key
+from djam_edge._tables.vocabulary import QUANTITY, VALUE, bare, key
 
 
 def folded(name: str) -> str:
@@ -67,6 +67,10 @@ class Expected:
 
     sensors: Names = field(default_factory=lambda: Names(None))
     channels: Names = field(default_factory=lambda: Names(None))
+
+    def is_quantity(self, name: str) -> bool:
+        """Whether a name says what is measured, rather than where."""
+        return name in self.channels or key(name) in VALUE + QUANTITY
 
     def split(self, name: str) -> tuple[str, str] | None:
         """The sensor and the channel in a name such as north_humidity."""

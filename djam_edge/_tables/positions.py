@@ -83,10 +83,7 @@ def _coordinate_columns(table: Table) -> tuple[list[int], bool]:
         if all(found):
             return [columns[0] for columns in found], geographic
     if _has_times(table):
-        raise DjamError(
-            f"{table.path}: holds readings, where the sensors' positions are expected. Check the "
-            "order of the arguments."
-        )
+        raise _holds_readings(table)
     if table.header:
         raise DjamError(
             f"{table.path}: has no x and y, nor lat and lon, filled in among "
@@ -96,6 +93,13 @@ def _coordinate_columns(table: Table) -> tuple[list[int], bool]:
         raise DjamError(f"{table.path}: has no header, and is not three columns wide. {_FORM}")
     letters = [(parse_angle(table.texts(column)[0]) or (0, ""))[1] for column in (1, 2)]
     return [2, 1] if letters[0] in ("E", "W") else [1, 2], all(letters)
+
+
+def _holds_readings(table: Table) -> DjamError:
+    return DjamError(
+        f"{table.path}: holds readings, where the sensors' positions are expected. Check the order "
+        "of the arguments."
+    )
 
 
 def _has_times(table: Table) -> bool:
@@ -114,6 +118,8 @@ def _ids(table: Table, axes: list[int]) -> list[str]:
     if not candidates:
         raise DjamError(f"{table.path}: has no column of ids. {_FORM}")
     ids = [clean_name(text) for text in table.texts(candidates[0])]
+    if not named and is_time(ids[0]):
+        raise _holds_readings(table)
     if "" in ids:
         raise DjamError(f"{table.place(ids.index(''))}: has no id. Give one, or remove the row.")
     return ids

@@ -16,7 +16,7 @@ from djam_edge._tables.logs import Log
 from djam_edge._tables.matching import Expected
 from djam_edge._tables.options import ReadOptions
 from djam_edge._tables.remarks import Remarks, counted
-from djam_edge._tables.sheet import BLANKS, Indices
+from djam_edge._tables.sheet import BLANKS, Indices, members_of
 from djam_edge._tables.stamps import NO_TIME
 from djam_edge._tables.table import Table, clean_name
 from djam_edge._tables.types import DEFAULT_CHANNEL
@@ -58,6 +58,7 @@ def read_series(
     usable = _usable_rows(table, layout, remarks)
     values = {column: _values(table, column, options) for column in layout.values}
     _warn_of_unreadable(table, layout.values, remarks)
+    _warn_of_unit_column(table, layout, remarks)
     for (sensor, channel), rows in _groups(table, layout, usable):
         times_us = log.times.in_utc(rows)
         if (skipped := times_us == NO_TIME).any():
@@ -92,17 +93,11 @@ def _channel_name(table: Table, column: int, value_columns: int, expected: Expec
 
 def _groups(table: Table, layout: Layout, rows: Indices) -> Iterator[tuple[list[str], Indices]]:
     """The rows of each sensor and channel; a name is empty where no column gives it."""
-    labels = [
-        np.zeros(len(rows), np.intc) if column is None else table.codes(column)[rows]
-        for column in (layout.sensor, layout.channel)
-    ]
-    groups = pd.factorize(labels[0].astype(np.int64) << 32 | labels[1])[0]
-    for members in np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1]):
-        if len(members):
-            yield (
-                [clean_name(table.sheet.texts[codes[members[0]]]) for codes in labels],
-                rows[members],
-            )
+    columns = layout.sensor, layout.channel
+    groups = table.only(rows).groups(column for column in columns if column is not None)
+    for members in members_of(groups):
+        cells = table.sheet.row(table.rows[rows[members[0]]])
+        yield ["" if c is None else clean_name(cells[c]) for c in columns], rows[members]
 
 
 def _usable_rows(table: Table, layout: Layout, remarks: Remarks) -> Indices:
@@ -142,6 +137,12 @@ def _warn_of_unreadable(table: Table, columns: list[int], remarks: Remarks) -> N
             f"not a number. Took {counted(sum(map(len, unreadable.values())), 'cell')} like it "
             "as missing."
         )
+
+
+def _warn_of_unit_column(table: Table, layout: Layout, remarks: Remarks) -> None:
+    for column in table.named(vocabulary.UNIT_NAME)[:1] if layout.channel is None else []:
+        if len(units := table.distinct(column)) > 1:
+            remarks.warn(f"{table.path}: has the units {listing(units)}; none is converted.")
 
 
 def _refuse_twin_names(table: Table, columns: list[int]) -> None:

@@ -62,6 +62,11 @@ class Sheet:
         return parse_numbers(self.texts.tolist())
 
 
+def members_of(groups: Indices) -> list[Indices]:
+    """The places of group 0, those of group 1, and so on."""
+    return np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups)))[:-1]
+
+
 def read_sheet(path: Path, encoding: str | None, warn: Callable[[str], None]) -> Sheet:
     text = read_text(path, encoding, warn)
     separator = _find_separator(text[:_SAMPLE_CHARACTERS])

@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from djam_edge._tables.options import DateOrder
+from djam_edge._tables.sheet import members_of
 from djam_edge._tables.vocabulary import key
 from djam_edge._tables.zones import OFFSET_HOURS
 
@@ -111,8 +112,7 @@ def parse_stamps(texts: Sequence[str]) -> Stamps:
     stamps = Stamps(year, month, day, np.zeros(len(texts), bool), clock_us, offset_us, set())
     spelt = np.array(texts, object)
     codes, shapes = pd.factorize(np.array([_shape(text) for text in texts], object))
-    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes)))
-    for shape, members in zip(shapes, groups, strict=False):
+    for shape, members in zip(shapes, members_of(codes), strict=True):
         if match := _match(shape):
             _fill(stamps, members, spelt[members], match)
     return stamps

@@ -105,6 +105,13 @@ class Table:
         """Equal for equal texts, and 0 for an empty cell."""
         return self.sheet.column(column, self.rows)
 
+    def groups(self, columns: Iterable[int]) -> Indices:
+        """For each row a number from 0, equal for rows that are equal in these columns."""
+        groups = np.zeros(len(self.rows), np.intp)
+        for column in columns:
+            groups = pd.factorize(groups * len(self.sheet.texts) + self.codes(column))[0]
+        return groups
+
     def texts(self, column: int) -> list[str]:
         return list(self.sheet.texts[self.codes(column)])
 

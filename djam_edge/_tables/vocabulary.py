@@ -27,6 +27,8 @@ TIME = _keys(
     "zeit zeitstempel zeitpunkt datum messdatum uhrzeit horodatage temps heure fecha hora data "
     "ora tijd tid czas время дата 时间 日期 日時 時刻"
 )
+_TIME_PATTERN = re.compile(r"^(time|date)(?!r|zone)|(time|date|stamp)(utc)?$|^(yyyy|aaaa)mm")
+ZONE = _keys("timezone tz tzcd")
 TIME_PARTS = (
     _keys("year yyyy yy yr jahr annee ano"),
     _keys("month mm mo mon monat mois mes"),
@@ -35,10 +37,17 @@ TIME_PARTS = (
     _keys("minute mm mn min"),
     _keys("second ss sec"),
 )
-SENSOR_ID = _keys(
-    "sensor sensorid entityid stationid stationsid deviceid nodeid moteid sensorindex station "
-    "device node mote sensorname stationname devicename id siteid locationid serial serialnumber "
-    "capteur numersta numero sonde probe logger fuhler estacion"
+SENSOR_ID = (
+    _keys("sensor entityid")
+    + tuple(
+        f"{thing}{suffix}"
+        for suffix in ("id", "index", "no", "number", "code", "", "name")
+        for thing in _keys("sensor station stations device node mote probe logger")
+    )
+    + _keys(
+        "id siteid siteno sitecode locationid serial serialnumber stn capteur numersta numposte numero "
+        "sonde fuhler estacion"
+    )
 )
 """These hold ids even where the ids are numbers."""
 SENSOR_LABEL = _keys(
@@ -52,9 +61,9 @@ QUANTITY = _keys(
     "humidity hum rh relativehumidity humidite feuchte luftfeuchtigkeit humedad dewpoint "
     "pressure co2 voc pm1 pm25 pm10 light lux illuminance moisture soilmoisture noise"
 )
-REMARK = _keys(
-    "status flag flags quality qc unit units unitofmeasurement note notes comment comments remark "
-    "event sensortype model"
+UNIT_NAME = _keys("unit units unitofmeasurement")
+REMARK = UNIT_NAME + _keys(
+    "status flag flags quality qc note notes comment comments remark event sensortype model"
 )
 TOTAL = _keys("total totals sum average mean summe")
 COUNTER = _keys("id index idx entryid record row no nr n seq sample scan count unnamed0")
@@ -65,10 +74,14 @@ LONGITUDE = _keys(
 )
 EAST = _keys("x xm easting east posx xpos xcoord")
 NORTH = _keys("y ym northing north posy ypos ycoord")
-HOUSEKEEPING = LATITUDE + LONGITUDE + _keys("altitude elevation rssi battery linkquality uptime")
+HOUSEKEEPING = (
+    LATITUDE
+    + LONGITUDE
+    + _keys("altitude alti ele elevation serialnumber rssi battery linkquality uptime")
+)
 """Numbers that come with readings and are not readings."""
 
 
 def names_time(name: str) -> bool:
     word = key(name)
-    return word in TIME or bool(re.search(r"^(time|date)(?!r|zone)|(time|date|stamp)(utc)?$", word))
+    return word in TIME or bool(_TIME_PATTERN.search(word))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from djam_edge._base.errors import DjamError
 
-# CST, IST and AST are left out: each names several zones.
+AMBIGUOUS_ZONES = ("AST", "CST", "IST")
 OFFSET_HOURS = {
     "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1,
     "MESZ": 2, "EET": 2, "EEST": 3, "SAST": 2, "MSK": 3, "WIB": 7, "SGT": 8, "HKT": 8, "AWST": 8,

@@ -41,6 +41,9 @@ EXPORTS = {
     "campbell": '"TOA5","plot","CR1000","42"\n"TIMESTAMP","RECORD","a","b"\n"TS","RN","Deg C","Deg C"\n'
     f'"","","Avg","Avg"\n"{T0}",0,1.5,4.5\n"{T1}",1,2.5,5.5\n"{T2}",2,3.5,6.5\n',
     "a column of remarks": WIDE.replace("b\n", "b,weather\n").replace("5\n", "5,dry\n"),
+    "a logger's channels": long("time,channel,value", "{t},{s},{v}"),
+    "a radio's channel": long("time,id,channel,temp", "{t},{s},ch{s},{v}"),
+    "rows numbered under any name": long("Fridge,time,sensor,NO2", "{n},{t},{s},{v}"),
     "a file a sensor": {f"{s}.csv": single("time,value", "{t},{v}", s) for s in "ab"},
     "a bare log a sensor": {f"{s}.log": single("", "{t} {v}", s) for s in "ab"},
     "a logger a sensor": {
@@ -170,6 +173,34 @@ def test_two_columns_that_could_hold_ids(files):
     with pytest.raises(DjamError, match="'bay', 'shelf'. Choose with --sensor-column"):
         files.read(content)
     assert files.read(content, sensor_column="shelf").sensors == ("x", "y", "z")
+
+
+def test_a_rows_own_id_is_not_a_sensors(files):
+    content = single("id,value,feed_id,created_at", "0EA{n},{v},123,{t}", "a")
+    assert columns(files.read(content)) == {"log": VALUES["a"]}
+
+
+def test_a_column_that_might_hold_ids_is_pointed_out(files):
+    rows = [f"2024-03-14 10:0{n},{'ab'[n // 2]},1.5\n" for n in range(4)]
+    assert files.read("time,where,value\n" + "".join(rows)).sensors == ("log",)
+    assert files.warned("'where' is not used", "--sensor-column")
+
+
+def test_units_that_differ_between_rows_are_pointed_out(files):
+    files.read(f"time,sensor,value,unit\n{T0},a,20,°C\n{T0},b,68,°F\n")
+    assert files.warned("'°C', '°F'")
+
+
+def test_a_time_column_for_each_sensor_is_not_taken_for_one(files):
+    with pytest.raises(DjamError, match="several columns of times"):
+        files.read(f"time,a,time,b\n{T0},1,{T1},2\n{T1},1,{T2},2\n")
+
+
+def test_t_is_a_temperature_beside_a_date_and_an_hour(files):
+    content = "# STN,YYYYMMDD,HH,T\n260,20240101,23,71\n260,20240101,24,70\n270,20240101,23,60\n"
+    readings = files.read(content)
+    assert columns(readings) == {"260": [71, 70], "270": [60, None]}
+    assert str(readings.times[1]) == "2024-01-02 00:00:00+00:00"
 
 
 def test_sensors_come_in_the_order_asked_and_mismatches_are_listed(files):

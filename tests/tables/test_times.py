@@ -38,6 +38,7 @@ def test_spellings(files, pattern):
     ("heading", "pattern"),
     [
         ("Date,Time", "%d/%m/%Y,%H:%M"),
+        ("Date,Time", "%d/%m/%Y,%H.%M.%S"),
         ("Time,Date", "%H:%M,%d/%m/%Y"),
         ("Date,Day,Time", "%Y-%m-%d,%a,%I:%M %p"),
         ("date,hhmm", "%Y%m%d,%H%M"),
@@ -100,6 +101,8 @@ def test_midnight_as_24(files):
         ("", "Time (Asia/Tokyo)", None, 9),
         ("", "Time (UTC)", "-03:30", -3.5),
         ("", "Time zone,Asia/Tokyo\ntime", None, 9),
+        (",EST", "datetime,tz_cd", None, -5),
+        (",Asia/Tokyo", "time,timezone", None, 9),
         ("", "time", "america/new_york", -4),
     ],
 )
