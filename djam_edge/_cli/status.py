@@ -42,7 +42,7 @@ class _CannotTell(click.ClickException):
     "timeout_s",
     type=parse_duration,
     metavar="DURATION",
-    help="Listen for at most this long.  [default: 5s; no limit with --live or --record]",
+    help="How long to wait for nodes.  [default: 5s; no limit with --live or --record]",
 )
 @click.option(
     "--broker",

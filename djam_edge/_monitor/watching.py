@@ -13,7 +13,7 @@ from djam_edge._base.errors import DjamError
 from djam_edge._base.topics import ANY, Topics
 from djam_edge._broker.site import Site
 from djam_edge._monitor.judging import Snapshot, is_conclusive, judge
-from djam_edge._monitor.listening import Event, listening
+from djam_edge._monitor.listening import Delivery, Event, listening
 from djam_edge._monitor.reports import NO_ANSWER, Reports
 from djam_edge._network.model import Network
 from djam_edge._network.nodes import node_configs
@@ -60,6 +60,9 @@ class Watch:
         with suppress(Empty):
             while (left_s := end_s - time.monotonic()) > 0:
                 event = self._events.get(timeout=left_s)
+                if isinstance(event, Delivery) and event.retained and not self._is_stopped:
+                    # A verdict on part of what a broker retains would call the rest unseen.
+                    end_s = max(end_s, time.monotonic() + _GLANCE_S)
                 estimate = self._reports.take(event, time.monotonic())
                 if estimate and self.recorder:
                     self.recorder.take(estimate, time.monotonic(), time.time())

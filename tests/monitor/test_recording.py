@@ -68,7 +68,10 @@ def test_another_kind_of_file_is_left_alone(tmp_path, before):
 
 
 def test_two_recorders_do_not_share_a_file(tmp_path):
-    with closing(Recorder(tmp_path / "r.csv", False, 60)), pytest.raises(DjamError, match="already"):
+    with (
+        closing(Recorder(tmp_path / "r.csv", False, 60)),
+        pytest.raises(DjamError, match="already"),
+    ):
         Recorder(tmp_path / "r.csv", False, 60)
 
 

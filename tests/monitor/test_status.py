@@ -10,15 +10,20 @@ from itertools import combinations
 
 import pytest
 from support.brokers import KINDS, Listener, make_broker, running_broker, wait_for
+from support.sites import farm, give_readings, running_agents, running_brokers, secure_url
 from support.sysfs import device, w1_answer
 from support.tools import DJAM, djam, require
 
+from djam_edge._broker.site import Site
+from djam_edge._monitor.watching import watching
+from djam_edge._network.file import write_network
+from djam_edge._network.model import Zone
 from djam_edge._testbed.brokers import Mosquitto, free_port
 
 ECHO = 'kind = "command", command = "echo 21"'
 
 
-def write_network(folder, sources, brokers, extra=""):
+def clique(folder, sources, brokers, extra=""):
     edges = ", ".join(f'{{ between = ["{a}", "{b}"] }}' for a, b in combinations(sources, 2))
     sensors = "".join(
         f'[sensors.{name}]\nx = {x}\ny = 0\noffset = 21\nboard = "{name}"\nsource = {{ {keys} }}\n'
@@ -82,7 +87,7 @@ def test_one_process_reads_every_kind_of_source_and_outlives_a_hung_one(tmp_path
     }
     with running_broker("embedded", tmp_path) as broker, ExitStack() as stack:
         tables = {kind: f'kind = "{kind}", {keys}' for kind, (keys, _) in sources.items()}
-        network = write_network(tmp_path, tables, [broker.url])
+        network = clique(tmp_path, tables, [broker.url])
         zigbee = stack.enter_context(Listener(broker.port, "unused"))
         zigbee.publish("zigbee2mqtt/Living room", '{"temperature": 21.06}', retain=True)
         log = stack.enter_context((tmp_path / "log").open("w"))
@@ -114,7 +119,7 @@ def test_one_process_reads_every_kind_of_source_and_outlives_a_hung_one(tmp_path
 def test_it_shows_and_records_a_network_until_a_node_stops(tmp_path, kind):
     recording = tmp_path / "estimates.csv"
     with running_broker(kind, tmp_path) as broker, ExitStack() as stack:
-        network = write_network(tmp_path, dict.fromkeys("abc", ECHO), [broker.url])
+        network = clique(tmp_path, dict.fromkeys("abc", ECHO), [broker.url])
         stack.enter_context(running("agent", network, "a", "b"))
         third = stack.enter_context(running("agent", network, "c"))
         status, until = stack.enter_context(live_status(network, "--record", recording))
@@ -145,7 +150,7 @@ def test_an_edge_that_an_acl_blocks_in_one_direction_is_one_way(tmp_path):
     (tmp_path / "conf").write_text(
         f"listener {port} 127.0.0.1\nallow_anonymous true\nacl_file {tmp_path}/acl\n"
     )
-    network = write_network(tmp_path, dict.fromkeys("abc", ECHO), [f"mqtt://127.0.0.1:{port}"])
+    network = clique(tmp_path, dict.fromkeys("abc", ECHO), [f"mqtt://127.0.0.1:{port}"])
     with ExitStack() as stack:
         broker = Mosquitto(tmp_path / "conf", port)
         broker.start()
@@ -160,7 +165,7 @@ def test_it_follows_the_nodes_to_a_spare_broker(tmp_path):
     with running_broker("mosquitto", tmp_path) as spare, ExitStack() as stack:
         main.start()
         stack.callback(main.stop)
-        network = write_network(tmp_path, dict.fromkeys("ab", ECHO), [main.url, spare.url])
+        network = clique(tmp_path, dict.fromkeys("ab", ECHO), [main.url, spare.url])
         stack.enter_context(running("agent", network, *"ab"))
         _, until = stack.enter_context(live_status(network))
         until(is_ok)
@@ -169,8 +174,29 @@ def test_it_follows_the_nodes_to_a_spare_broker(tmp_path):
     assert [view["state"] for view in moved["sensors"].values()] == ["online"] * 2
 
 
+def test_it_finds_a_sites_zones_and_its_login_and_says_why_it_is_kept_out(tmp_path):
+    network = give_readings(farm(a="west", b="east"), a=21.0, b=21.1)
+    network.zones = {zone: Zone(brokers=[secure_url()]) for zone in ("west", "east")}
+    network.mqtt.brokers = []
+    for sensor in network.sensors.values():
+        sensor.zone = sensor.board
+    path = tmp_path / "network.toml"
+    write_network(path, network)
+    site, other_site = Site(network, tmp_path), Site(network, tmp_path / "other")
+    (tmp_path / "other").mkdir()
+    site.write()
+    other_site.write()
+    with running_brokers(site), running_agents(site, tmp_path):
+        with live_status(path) as (_, until):
+            assert list(until(is_ok)["brokers"].values()) == [None, None]
+        wrong_ca_file, wrong_login = other_site.access()
+        for files, reason in [((wrong_login, None), "login"), ((None, wrong_ca_file), "untrusted")]:
+            with watching(network, tmp_path, (), *files) as watch:
+                assert all(reason in why for why in watch.look(60).brokers.values())
+
+
 def test_what_cannot_be_found_out_has_its_own_exit_status(tmp_path):
-    network = write_network(tmp_path, dict.fromkeys("ab", ECHO), [])
+    network = clique(tmp_path, dict.fromkeys("ab", ECHO), [])
     assert "--broker" in djam("status", network, status=3).stderr
     url = f"mqtt://127.0.0.1:{free_port()}"
     snapshot = json.loads(djam("status", network, "--broker", url, "--json", status=3).stdout)
