@@ -45,17 +45,17 @@ def measure(sensors: int, processes: int | None) -> float:
     with running_field(network, readings, BrokerChoice("mosquitto"), print, processes) as bed:
         list(bed.steps())
     gap = np.abs(bed.estimates.estimate - simulate(network, readings).estimate).max()
-    frames, frame_bytes = bed.traffic
+    messages, size = bed.traffic
     print(
         f"{bed.description}: at rest after {statistics.median(bed.step_seconds):.3f} s "
         f"(worst {max(bed.step_seconds):.3f} s), within {gap:.4f} of the simulator; "
-        f"{frames:.1f} frames and {frame_bytes:.0f} bytes a node and step, "
+        f"{messages:.1f} messages and {size:.0f} bytes a node and step, "
         f"on {2 * len(network.edges) / sensors:.1f} links"
     )
-    return frames
+    return messages
 
 
 if __name__ == "__main__":
     measure(30, None)
     hundred, thousand = measure(100, 4), measure(1000, 4)
-    print(f"Frames for each node, 1,000 over 100: {thousand / hundred:.2f}")
+    print(f"Messages for each node, 1,000 over 100: {thousand / hundred:.2f}")

@@ -12,6 +12,7 @@ from djam_edge._base.errors import DjamError
 from djam_edge._base.files import write_atomically
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
+_HOST = re.compile(rb"([\w:%-]{1,63}(\.|$))+")
 _CREDENTIALS_FORM = '{"username": "NAME", "password": "SECRET"}'
 
 
@@ -19,6 +20,11 @@ class Broker(NamedTuple):
     host: str
     port: int
     tls: bool
+
+    @property
+    def encoded_host(self) -> bytes:
+        """Given a str, sockets load half a megabyte of Unicode tables even for plain ASCII."""
+        return self.host.encode("ascii" if self.host.isascii() else "idna")
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
@@ -41,10 +47,12 @@ def parse_broker(url: str) -> Broker:
         )
     try:
         parts = urlsplit(url.strip())
-        host, port = parts.hostname, _PORTS[parts.scheme] if parts.port is None else parts.port
-        is_name = host and re.fullmatch(rb"[\w.:%-]+", host.encode("idna"))
-        if host and is_name and port and not (parts.path.strip("/") or parts.query):
-            return Broker(host, port, tls=parts.scheme == "mqtts")
+        host = parts.hostname or ""
+        port = _PORTS[parts.scheme] if parts.port is None else parts.port
+        broker = Broker(host, port, tls=parts.scheme == "mqtts")
+        has_more = parts.path.strip("/") or parts.query or parts.scheme not in _PORTS
+        if _HOST.fullmatch(broker.encoded_host) and port and not has_more:
+            return broker
     except (KeyError, ValueError):
         pass
     raise DjamError(f"{url!r} is no broker's address. Write mqtt://HOST:PORT or mqtts://HOST:PORT.")

@@ -42,6 +42,10 @@ class Host:
         uses_tls = any(broker.tls for brokers in self.brokers.values() for broker in brokers)
         self.tls = tls_context(Path(ca_file) if ca_file else None) if uses_tls else None
         self.journal = Journal()
+        if ca_file and not uses_tls:
+            self.journal.warn(
+                "There is a CA file, but nothing is encrypted: no broker is mqtts://."
+            )
         self.loop = Loop()
 
     def run(self, agents: list["Agent"]) -> None:
@@ -91,7 +95,6 @@ class Agent:
         self.duties: list[Duty] = []
         self.strangers_frames = 0
         """From sensors that are no neighbours in this plan."""
-        self.frames_sent = self.frame_bytes_sent = 0
         self._outgoing = [host.topics.edge(sensor, other) for other in self.neighbours]
         self._incoming = {
             host.topics.edge(other, sensor): link for link, other in enumerate(self.neighbours)
@@ -160,10 +163,7 @@ class Agent:
     def _exchange(self, now: int) -> int:
         connection = self.connection
         for link, frame in self.node.poll(now):
-            if connection.session:
-                connection.publish(self._outgoing[link], frame)
-                self.frames_sent += 1
-                self.frame_bytes_sent += len(frame)
+            connection.publish(self._outgoing[link], frame)
         for duty in self.duties:
             duty.update(now)
         connection.flush()

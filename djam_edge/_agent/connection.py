@@ -31,6 +31,8 @@ class Connection:
         self.session: Session | None = None
         self.problem = f"No answer yet from {brokers[0]}."
         """Why there is no session."""
+        self.messages_sent = self.bytes_sent = 0
+        """Whole MQTT packets, without TLS and TCP."""
         self.deliver = deliver
         self._loop, self._journal, self._brokers, self._login = loop, journal, brokers, login
         self._connected = connected
@@ -48,6 +50,9 @@ class Connection:
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         if self.session:
             self.session.publish(topic, payload, retain)
+            length = 2 + len(topic) + len(payload)
+            self.messages_sent += 1
+            self.bytes_sent += length + (2 if length < 128 else 3)
 
     def flush(self) -> None:
         if self.session:

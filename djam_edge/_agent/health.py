@@ -78,7 +78,8 @@ class Health(Duty):
         if age_ms >= _REFRESH_HEARTBEATS * self._heartbeat_ms:
             self._say_online()  # a will from an earlier connection may have come late
         elif self._published and self._published[0] == links:
-            if self._published[1] == dropped or age_ms < min(self._heartbeat_ms, _COUNTS_EVERY_MS):
+            may_recount = age_ms >= min(self._heartbeat_ms, _COUNTS_EVERY_MS)
+            if self._published[1] == dropped or not may_recount:
                 return
         self._published, self._published_ms = (links, dropped), now
         message = HealthMessage(

@@ -4,6 +4,7 @@ import socket
 import ssl
 import threading
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -16,6 +17,7 @@ from djam_edge._agent.stream import Stream
 from djam_edge._base.topics import OFFLINE
 
 _DIAL_TIMEOUT_S = 10
+_CHECK_SCHEME = "check the port, and whether it wants mqtt:// or mqtts://"
 _REFUSED_LOGIN = ("Bad user name or password", "Not authorized")
 
 
@@ -68,7 +70,7 @@ class Session:
         try:
             blocked = stream.flush()
         except OSError as error:
-            self.end(_explain(error))
+            self._fail(error)
             return
         if blocked != self._blocked:
             self._blocked = blocked
@@ -96,6 +98,9 @@ class Session:
             self._close()
             self._owner.session_ended(self, reason)
 
+    def _fail(self, error: OSError) -> None:
+        self.end(_explain(error, was_in=bool(self._client and self._client.is_connected())))
+
     def _close(self) -> None:
         self._closed = True
         if self._client:
@@ -104,17 +109,17 @@ class Session:
             self._client = None
 
     def _dial(self) -> None:
-        host, port, secure = self.broker
+        host = self.broker.encoded_host
         try:
-            connected = socket.create_connection((host, port), _DIAL_TIMEOUT_S)
+            address: Any = host, self.broker.port  # bytes serve, though the stubs want a str
+            connected = socket.create_connection(address, _DIAL_TIMEOUT_S)
             # Nagle's algorithm would hold each exchange for a delayed acknowledgement.
             connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            if secure:
+            if self.broker.tls:
                 assert self._login.tls
                 connected = self._login.tls.wrap_socket(connected, server_hostname=host)
         except OSError as error:
-            reason = _explain(error)
-            self._loop.post(lambda: self.end(reason))
+            self._loop.post(partial(self._fail, error))
         else:
             self._loop.post(lambda: self._log_in(Stream(connected)))
 
@@ -147,7 +152,7 @@ class Session:
             while not self._closed and client.stream.has_packet():
                 client.loop_read()
         except OSError as error:
-            self.end(_explain(error))
+            self._fail(error)
         if self._client and client.want_write():  # paho holds back what its callbacks send
             client.loop_write()
         self.flush()
@@ -173,23 +178,23 @@ class Session:
             topic = message.topic
         except UnicodeDecodeError:
             return
-        self._owner.deliver(topic, message.payload, message.retain)
+        self._owner.deliver(topic, bytes(message.payload), message.retain)
 
     def _on_disconnect(self, _: Any, __: Any, ___: Any, code: ReasonCode, ____: Any) -> None:
         silent = code == "Keep alive timeout"
         self.end("it stopped answering" if silent else "it does not speak MQTT 3.1.1")
 
 
-def _explain(error: OSError) -> str:
+def _explain(error: OSError, was_in: bool) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
         return (
             f"its certificate is refused ({error.verify_message.rstrip('.')}); "
             "check the CA file, the broker's name and this machine's date"
         )
     if isinstance(error, ssl.SSLEOFError | ConnectionResetError | BrokenPipeError):
-        return "it closed the connection"
+        return "it closed the connection" if was_in else f"it hung up; {_CHECK_SCHEME}"
     if isinstance(error, ssl.SSLError):
-        return f"TLS failed ({error.reason}); is mqtts:// right for this port?"
+        return f"TLS failed ({error.reason}); {_CHECK_SCHEME}"
     if isinstance(error, TimeoutError):
         return "it does not answer"
-    return (error.strerror or str(error)).lower()
+    return error.strerror.lower() if error.strerror else str(error)

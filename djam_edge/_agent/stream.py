@@ -11,6 +11,8 @@ MAX_PACKET_BYTES = 1 << 17
 """A longer packet is cut to this, which keeps the longest topic and spoils the payload."""
 MAX_UNSENT_BYTES = 1 << 20
 
+_CONNACK = 0x20
+_NOT_MQTT = "it does not speak MQTT"
 _CUT_LENGTH = bytes([0x80, 0x80, MAX_PACKET_BYTES >> 14])
 _READ_BYTES = 1 << 15  # more than a TLS record, so that none is left unseen inside OpenSSL
 _NOT_NOW = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
@@ -21,6 +23,7 @@ class Stream:
         connected.setblocking(False)
         self._socket = connected
         self._received = bytearray()
+        self._is_new = True
         self._bytes_to_discard = 0
         self._unsent = bytearray()
         self.fileno = connected.fileno
@@ -33,6 +36,9 @@ class Stream:
             return
         if not chunk:
             raise ConnectionResetError
+        if self._is_new and chunk[0] != _CONNACK:
+            raise ConnectionError(_NOT_MQTT)
+        self._is_new = False
         self._received += chunk[self._bytes_to_discard :]
         self._bytes_to_discard = max(0, self._bytes_to_discard - len(chunk))
 
@@ -45,7 +51,7 @@ class Stream:
                 break
         else:
             if len(received) >= 5:
-                raise ConnectionError("it does not speak MQTT")
+                raise ConnectionError(_NOT_MQTT)
             return False
         if length <= MAX_PACKET_BYTES:
             return len(received) >= header + length

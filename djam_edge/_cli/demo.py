@@ -58,9 +58,9 @@ def command(report: Path | None, broker: str | None) -> None:
     if central_optimum := getattr(_simulation, "central_optimum", None):
         gap = np.abs(bed.estimates.estimate - central_optimum(network, house.readings)).max()
         console.print(f"\nLargest gap to the central optimum: {gap:.4f} °C.")
-    frames, frame_bytes = bed.traffic
+    messages, size = bed.traffic
     console.print(
-        f"{bed.description}; each sent {frames:.1f} frames ({frame_bytes:.0f} bytes) a step."
+        f"{bed.description}; each sent {messages:.1f} messages ({size:.0f} bytes) a step."
     )
     if report:
         write_report(report, network, bed.estimates, title="Demo greenhouse")
@@ -118,8 +118,8 @@ def _map(values: NDArray[np.float64], marks: str) -> Text:
 
 def _errors(house: scene.Greenhouse, estimates: Estimates) -> Table:
     ids = house.positions.ids
-    parts = {
-        "All sensors": np.s_[:],
+    parts: dict[str, tuple[slice, slice | int]] = {
+        "All sensors": np.s_[:, :],
         f"{ids[scene.LIAR]}, while it lies": np.s_[scene.LIES_FROM_STEP :, scene.LIAR],
         f"{ids[scene.DEAD]}, once dead": np.s_[scene.DIES_AT_STEP :, scene.DEAD],
     }

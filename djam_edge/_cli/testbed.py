@@ -87,9 +87,9 @@ def command(
     write_estimates(output, bed.estimates)
     if report:
         write_report(report, network, bed.estimates)
-    frames, frame_bytes = bed.traffic
+    messages, size = bed.traffic
     click.echo(
         f"{bed.description} ran {len(readings.times):,} steps, "
         f"typically in {1000 * statistics.median(bed.step_seconds):.0f} ms each.\n"
-        f"A node sent {frames:.1f} frames ({frame_bytes:.0f} bytes) a step. Wrote {output}."
+        f"A node sent {messages:.1f} messages ({size:.0f} bytes) a step. Wrote {output}."
     )

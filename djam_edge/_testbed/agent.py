@@ -27,8 +27,8 @@ class Report(NamedTuple):
     step: int
     links: list[tuple[int, int, int]]
     estimates: list[tuple[float, float, float, int]]
-    frames_sent: int
-    frame_bytes_sent: int
+    messages_sent: int
+    bytes_sent: int
 
 
 class Lines:
@@ -84,8 +84,8 @@ class _Pipes(logging.Handler):
                 agent.node.step,
                 agent.node.links(),
                 agent.node.estimates(),
-                agent.frames_sent,
-                agent.frame_bytes_sent,
+                agent.connection.messages_sent,
+                agent.connection.bytes_sent,
             )
             for agent in self._changed
             if agent.node.settled and agent.connection.session

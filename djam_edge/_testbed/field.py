@@ -14,6 +14,9 @@ from djam_edge._tables.types import Estimates, Readings
 from djam_edge._testbed.fleet import Fleet, running_fleet, share_out
 from djam_edge._testbed.venue import BrokerChoice, open_secure_venue, open_venue
 
+# A step may take longer here than on boards, and heartbeats within it would keep it from rest.
+_SHORTEST_HEARTBEAT_MS = 90_000
+
 
 class FieldBed:
     """Use `running_field`."""
@@ -44,14 +47,14 @@ class FieldBed:
 
     @property
     def traffic(self) -> tuple[float, float]:
-        """Frames and their bytes, for each node and step. MQTT's headers are not counted."""
+        """MQTT messages and their bytes, for each node and step: frames and reports alike."""
         node_steps = len(self._readings.sensors) * max(len(self.step_seconds), 1)
-        frames, frame_bytes = (self._sent_so_far() - self._at_start) / node_steps
-        return frames, frame_bytes
+        messages, size = (self._sent_so_far() - self._at_start) / node_steps
+        return messages, size
 
     def _sent_so_far(self) -> NDArray[np.int64]:
         reports = self._fleet.come_to_rest().values()
-        counts = [(report.frames_sent, report.frame_bytes_sent) for report in reports]
+        counts = [(report.messages_sent, report.bytes_sent) for report in reports]
         return np.asarray(np.sum(counts, axis=0))
 
 
@@ -67,6 +70,8 @@ def running_field(
     shares = share_out(list(network.sensors), processes)
     boards = {f"process{number}": sensors for number, sensors in enumerate(shares, start=1)}
     configs = node_configs(network, step_s=readings.step_s, host_driven=True)
+    for config in configs.values():
+        config["heartbeat_ms"] = max(config["heartbeat_ms"], _SHORTEST_HEARTBEAT_MS)
     with (
         open_secure_venue(choice, _on_boards(network, boards))
         if choice.secure
@@ -85,7 +90,9 @@ def running_field(
             for ca_file, credentials_file in [venue.access(board)]
         ]
         with running_fleet(settings, warn, venue.tend) as fleet:
-            in_processes = "" if len(shares) == len(configs) else f", {len(shares[0])} to a process,"
+            in_processes = (
+                "" if len(shares) == len(configs) else f", {len(shares[0])} to a process,"
+            )
             yield FieldBed(
                 fleet, readings, f"{len(configs):,} agents{in_processes} on {venue.description}"
             )

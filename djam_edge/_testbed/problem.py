@@ -29,7 +29,7 @@ def run_agents(
 ) -> Run:
     """Run an MQTT agent for each node, on this machine, until none has more to say.
 
-    Each frame counts as one exchange and one message, and `bytes` counts whole frames.
+    Each frame counts as one exchange and one message, and `bytes` counts whole MQTT packets.
 
     Args:
         method: "djam" or "wave".
@@ -43,10 +43,14 @@ def run_agents(
         timeout_s: Raise DjamError if the agents are still talking after this long.
     """
     configs = {str(row): each for row, each in enumerate(node_configs(problem, method, tolerance))}
-    shares = share_out(list(configs), None if processes is None else whole("processes", processes, 1))
+    shares = share_out(
+        list(configs), None if processes is None else whole("processes", processes, 1)
+    )
     patience_s = scalar("timeout_s", timeout_s, "positive")
     network = f"problem-{token_hex(4)}"  # two runs can share a broker
-    choice = BrokerChoice(broker, *(Path(file) if file else None for file in (credentials, ca_file)))
+    choice = BrokerChoice(
+        broker, Path(credentials) if credentials else None, Path(ca_file) if ca_file else None
+    )
     with open_venue(choice, network) as venue:
         settings = [
             Settings(
@@ -68,6 +72,6 @@ def run_agents(
             by_name = fleet.come_to_rest(patience_s)
     reports = [by_name[name] for name in configs]
     models = np.array([report.estimates for report in reports])[..., 1]
-    frames = sum(report.frames_sent for report in reports)
-    frame_bytes = sum(report.frame_bytes_sent for report in reports)
-    return Run(models.reshape(problem._loss.shape), frames, frames, frame_bytes, True, None)
+    messages = sum(report.messages_sent for report in reports)
+    size = sum(report.bytes_sent for report in reports)
+    return Run(models.reshape(problem._loss.shape), messages, messages, size, True, None)

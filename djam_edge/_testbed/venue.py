@@ -20,7 +20,6 @@ from djam_edge._testbed.brokers import (
 from djam_edge._testbed.probe import check_broker
 
 
-
 @dataclass(frozen=True)
 class BrokerChoice:
     name: str | None = None
@@ -47,7 +46,9 @@ def open_venue(choice: BrokerChoice, network: str) -> Iterator[Venue]:
     if "://" in name or "@" in name:
         given = parse_broker(name)
         check_broker(given, network, choice.credentials_file, choice.ca_file)
-        yield Venue(str(given), str(given), access=lambda _: (choice.ca_file, choice.credentials_file))
+        yield Venue(
+            str(given), str(given), access=lambda _: (choice.ca_file, choice.credentials_file)
+        )
         return
     if name.lower() not in ("mosquitto", "embedded"):
         raise DjamError(f"No broker {name!r}. Give mosquitto, embedded or mqtt://HOST:PORT.")

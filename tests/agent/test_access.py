@@ -25,7 +25,15 @@ def test_addresses(url, broker):
 
 @pytest.mark.parametrize(
     "url",
-    ["pi:1883", "http://pi", "mqtt://", "mqtt://pi:0", "mqtt://pi:x", "mqtt://a..b", "mqtt://a b"],
+    [
+        "pi:1883",
+        "http://pi:1",
+        "mqtt://",
+        "mqtt://pi:0",
+        "mqtt://pi:x",
+        "mqtt://a..b",
+        "mqtt://a b",
+    ],
 )
 def test_bad_addresses(url):
     with pytest.raises(DjamError, match="mqtt://HOST:PORT"):

@@ -6,6 +6,7 @@ import signal
 import socket
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -14,8 +15,11 @@ from support.brokers import Listener, make_broker, wait_for
 from support.tools import DJAM, djam
 
 from djam_edge import __version__
+from djam_edge._agent.agent import Agent, Host
+from djam_edge._agent.loop import now_ms
 from djam_edge._agent.messages import EstimateMessage, HealthMessage
-from djam_edge._agent.settings import fingerprint
+from djam_edge._agent.settings import fingerprint, read_settings
+from djam_edge._agent.systemd import Notifier
 from djam_edge._network.file import write_network
 from djam_edge._network.nodes import node_configs
 
@@ -167,6 +171,27 @@ def test_systemd_hears_of_readiness_progress_and_the_broker(shed, tmp_path_facto
             await_message(f"STATUS=connected to {broker.url}")
         finally:
             broker.stop()
+
+
+def test_the_watchdog_starves_when_a_node_stops_stepping(shed, tmp_path_factory, monkeypatch):
+    address = str(tmp_path_factory.mktemp("s") / "notify")
+    monkeypatch.setenv("WATCHDOG_USEC", "4000")
+    host = Host(read_settings(shed.write_settings("three", "mqtt://127.0.0.1:1")))
+    agent = Agent(host, "c")
+    agent.start()
+    notifier = Notifier(address, [agent])
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd, closing(host.loop):
+        systemd.bind(address)
+
+        def is_fed_at(now):
+            notifier.look(now)
+            systemd.sendto(b"end", address)
+            return b"WATCHDOG=1" in list(iter(lambda: systemd.recv(4096), b"end"))
+
+        later = now_ms() + 60_000
+        assert not is_fed_at(later)
+        agent.node.poll(later)
+        assert is_fed_at(later)
 
 
 @pytest.mark.parametrize(

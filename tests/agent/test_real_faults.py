@@ -1,6 +1,5 @@
 """Real faults on Mosquitto. The network mends itself each time, and the log says why, once."""
 
-import os
 import signal
 import socket
 import subprocess
@@ -146,7 +145,9 @@ def test_packet_loss_and_a_partition_between_namespaces(shed, tmp_path_factory):
         (_, hub), (far_id, far) = new_namespace(stack), new_namespace(stack)
         tell(hub, [ip, "-batch", "-"], f"link add wire type veth peer name radio netns {far_id}")
         for namespace, device, host in [(hub, "wire", 1), (far, "radio", 2)]:
-            script = f"addr add 192.0.2.{host}/24 dev {device}\nlink set {device} up\nlink set lo up"
+            script = (
+                f"addr add 192.0.2.{host}/24 dev {device}\nlink set {device} up\nlink set lo up"
+            )
             tell(namespace, [ip, "-batch", "-"], script)
 
         def lose(percent):
@@ -165,7 +166,11 @@ def test_packet_loss_and_a_partition_between_namespaces(shed, tmp_path_factory):
         shed.await_answer(listener, timeout_s=120)
         lose(0)
         shed.await_answer(listener)
-        wait_for(lambda: shed.log("three").count("cut off") == shed.log("three").count("neighbours again"))
+        wait_for(
+            lambda: (
+                shed.log("three").count("cut off") == shed.log("three").count("neighbours again")
+            )
+        )
         before = len(shed.log("three"))
 
         lose(100)
@@ -174,6 +179,10 @@ def test_packet_loss_and_a_partition_between_namespaces(shed, tmp_path_factory):
         wait_for(lambda: listener.json(TOPICS.health("a"))["links"]["c"] == "down")
         lose(0)
         shed.await_answer(listener)
+
+
+def names_in(folder):
+    return sorted(file.name for file in folder.iterdir())
 
 
 def test_state_is_restored_and_a_file_of_zeros_is_survived(shed, mosquitto):
@@ -189,7 +198,7 @@ def test_state_is_restored_and_a_file_of_zeros_is_survived(shed, mosquitto):
             process.terminate()
             assert process.wait(60) == 0
             assert shed.log("one").count("is damaged") == damaged
-    assert sorted(os.listdir(folder)) == ["a.state", "liar.state"]
+    assert names_in(folder) == ["a.state", "liar.state"]
     assert any(file.read_bytes())
 
 
@@ -208,7 +217,7 @@ def test_a_full_disk(shed, mosquitto):
     disk = Path(f"/proc/{process.pid}/root{folder}")
     (disk / "logs").unlink()
     shed.await_log("one", "again")
-    wait_for(lambda: sorted(os.listdir(disk)) == ["a.state", "liar.state"])
+    wait_for(lambda: names_in(disk) == ["a.state", "liar.state"])
     assert shed.log("one").count("No space left on device") == 1
 
 
@@ -269,7 +278,6 @@ def test_a_flood_costs_bounded_memory(shed, mosquitto):
         for count in range(5000):
             sender.client.publish(TOPICS.edge(f"stranger {count}", "c"), bytes(1000))
         wait_for(lambda: sender.json(TOPICS.health("c"))["dropped"]["other_plan"] > 500)
-        sender.publish("djam/shed/all/sent", "")
     with Listener(mosquitto.port) as listener:
         shed.await_answer(listener)
     assert peak_kib() - before_kib < 5000

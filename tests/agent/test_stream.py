@@ -11,7 +11,7 @@ def packet(body):
     while length >= 128:
         length, digit = divmod(length, 128)
         digits.append(digit + 128)
-    return bytes([0x30, *digits, length]) + body
+    return bytes([0x20, *digits, length]) + body
 
 
 @pytest.fixture
@@ -37,11 +37,12 @@ def test_packets_come_whole_and_long_ones_cut_however_they_are_split(ends, seed)
     assert not expected
 
 
-def test_a_peer_that_does_not_speak_mqtt(ends):
+@pytest.mark.parametrize("greeting", [b"SSH-2.0-OpenSSH", b"HTTP/1.1 400", b"\x20" + b"\xff" * 9])
+def test_a_peer_that_does_not_speak_mqtt(ends, greeting):
     stream, far = ends
-    far.send(b"\xff" * 9)
-    stream.fill()
+    far.send(greeting)
     with pytest.raises(ConnectionError, match="MQTT"):
+        stream.fill()
         stream.has_packet()
 
 

@@ -116,4 +116,8 @@ class Shed:
             reports = [pair for pair in listener.latest.items() if "/edge/" not in pair[0]]
             return "\n".join(map(str, [self.answer, *sorted(reports), self.logs()]))
 
-        wait_for(lambda: all(agrees(name, *pair) for name, pair in self.answer.items()), explain, timeout_s)
+        wait_for(
+            lambda: all(agrees(name, *pair) for name, pair in self.answer.items()),
+            explain,
+            timeout_s,
+        )

@@ -31,9 +31,7 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 
 def write_inputs(folder, steps):
-    network = shed()
-    network.heartbeat_s = 90.0
-    write_network(folder / "network.toml", network)
+    write_network(folder / "network.toml", shed())
     drift = np.sin(np.arange(steps) / 20)[:, None]
     noise = np.random.default_rng(1).normal(0, 0.2, (steps, len(READINGS)))
     table = pd.DataFrame(list(READINGS.values()) + drift + noise, columns=list(READINGS))
@@ -114,7 +112,7 @@ def test_it_matches_the_simulator(tmp_path, flags):
 @pytest.mark.parametrize(("sensors", "method"), [(1, "djam"), (12, "djam"), (12, "wave")])
 def test_random_networks_with_two_channels(tmp_path, kind, sensors, method):
     random, ids = np.random.default_rng(sensors), [f"s{number}" for number in range(sensors)]
-    values = [20, 60] + random.normal(0, 0.3, (205, 1, 2)).cumsum(axis=0)
+    values = np.array([20, 60]) + random.normal(0, 0.3, (205, 1, 2)).cumsum(axis=0)
     values = values + random.normal(0, 0.2, (205, sensors, 2))
     values[200:][random.random((5, sensors, 2)) < 0.15] = np.nan
     history, readings = (readings_of(part, ids, "th") for part in (values[:200], values[200:]))
