@@ -21,17 +21,32 @@ static void require_round_trip(const uint8_t *frame, size_t size, const uint8_t 
     REQUIRE(header->tag == TAG && size <= DJAM_FRAME_BYTES(config->dimension));
 }
 
+/* A fuzzer is slow to guess a size, a tag and a checksum, so the input flips bits of a sound frame.
+ */
+static size_t write_blank(uint8_t *frame, const djam_config *config)
+{
+    uint8_t *end = frame;
+    djam_put_header(&end, &(djam_header){.tag = TAG});
+    for (unsigned channel = 0; channel < config->dimension; channel++)
+        djam_put_part(&end, 0, config->sensors ? &(djam_report){0} : NULL);
+    return djam_seal(frame, end);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t data_size)
 {
     static const djam_sensor sensors[DJAM_MAX_DIMENSION];
     input in = {data, data_size};
     djam_config config = {.dimension = (uint8_t)(1 + draw_below(&in, DJAM_MAX_DIMENSION))};
     config.sensors = draw_below(&in, 2) ? sensors : NULL;
-    const bool reseals = draw_below(&in, 4) != 0;
-    const size_t size = in.left;
+    const bool reseals = draw_below(&in, 4) != 1, resizes = draw_below(&in, 4) == 1;
+
+    uint8_t blank[DJAM_FRAME_BYTES(DJAM_MAX_DIMENSION)];
+    const size_t blank_size = write_blank(blank, &config), size = resizes ? in.left : blank_size;
     uint8_t *frame = malloc(size);
     draw_bytes(&in, frame, size);
-    if (reseals && size >= DJAM_CHECKSUM_BYTES) /* A fuzzer cannot guess a checksum. */
+    for (size_t at = 0; at < size && at < blank_size; at++)
+        frame[at] ^= blank[at];
+    if (reseals && size >= DJAM_CHECKSUM_BYTES)
         djam_seal(frame, frame + size - DJAM_CHECKSUM_BYTES);
 
     djam_header header;

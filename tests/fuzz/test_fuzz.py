@@ -11,7 +11,7 @@ from support.tools import lacking, require
 @pytest.mark.parametrize(
     ("fuzzer", "runs", "reaches"),
     [
-        ("frame", 300_000, {"djam_put_part"}),
+        ("frame", 100_000, {"djam_take_part", "djam_is_sealed"}),
         ("node", 4_000, {"djam_field_update", "djam_link_admit", "djam_restore"}),
     ],
 )

@@ -86,8 +86,8 @@ class SampledSource(HeldSource):
         self._sample = sample
         self._step_s = step_s
         self._pause_s = min(_RETRY_PAUSE_S, step_s / 8)
-        self._sample_s = 0.0
-        self._due_s = time.monotonic()
+        self._duration_s = 0.0
+        self._sampled_s = self._due_s = time.monotonic()
         self._rescheduled = threading.Event()
         self._closed = threading.Event()
 
@@ -96,11 +96,13 @@ class SampledSource(HeldSource):
 
     def begin_step(self, step: int) -> None:
         head_start_s = min(
-            _ATTEMPTS * (self._sample_s + self._pause_s),
-            max(self._step_s / 2, 1.25 * self._sample_s),
-            self._max_age_s / 2 + self._sample_s,
+            _ATTEMPTS * (self._duration_s + self._pause_s),
+            max(self._step_s / 2, 1.25 * self._duration_s),
+            self._max_age_s / 2 + self._duration_s,
         )
-        self._due_s = time.monotonic() + self._step_s - head_start_s
+        # Steps that keep coming early must not put the sample off for ever.
+        latest_s = self._sampled_s + 1.25 * self._step_s
+        self._due_s = min(time.monotonic() + self._step_s - head_start_s, latest_s)
         self._rescheduled.set()
 
     def close(self) -> None:
@@ -109,12 +111,8 @@ class SampledSource(HeldSource):
 
     def _run(self) -> None:
         while not self._closed.is_set():
-            wait_s = self._due_s - time.monotonic()
-            if wait_s > 0:
-                self._rescheduled.wait(wait_s)
-                self._rescheduled.clear()
-                continue
-            self._due_s = time.monotonic() + self._step_s
+            self._sampled_s = time.monotonic()
+            self._due_s = self._sampled_s + self._step_s
             for attempt in range(1, _ATTEMPTS + 1):
                 outcome = self._attempt()
                 self.hold(outcome)
@@ -122,6 +120,9 @@ class SampledSource(HeldSource):
                     break
                 if self._closed.wait(self._pause_s):
                     return
+            while not self._closed.is_set() and (wait_s := self._due_s - time.monotonic()) > 0:
+                self._rescheduled.wait(wait_s)
+                self._rescheduled.clear()
 
     def _attempt(self) -> float | str:
         started_s = time.monotonic()
@@ -135,5 +136,5 @@ class SampledSource(HeldSource):
         finally:
             if has_turn:
                 self.turn.release()
-        self._sample_s = time.monotonic() - started_s
+        self._duration_s = time.monotonic() - started_s
         return value

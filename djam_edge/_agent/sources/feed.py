@@ -115,7 +115,8 @@ class _Input:
             if not math.isfinite(value):
                 raise NoReading(f"the value is {value}")
         except NoReading as reason:
-            self.problem = " ".join(str(reason).split())[:_MAX_REASON_LENGTH]
+            words = " ".join(str(reason).split())[:_MAX_REASON_LENGTH]
+            self.problem = "".join(each if each.isprintable() else "?" for each in words)
             if not isinstance(reason, NotYet):
                 self._warn(self.problem)
             return math.nan

@@ -58,6 +58,6 @@ def _matches(document: Any, match: dict[str, Any]) -> bool:
             if not _matches(found, wanted):
                 return False
         # An id is a number for some devices and a string for others.
-        elif found != wanted and str(found) != str(wanted):
+        elif isinstance(found, dict | list) or (found != wanted and str(found) != str(wanted)):
             return False
     return True

@@ -2,6 +2,7 @@
 
 import json
 import math
+import reprlib
 from typing import Any
 
 from djam_edge._agent.sources.base import NoReading
@@ -21,7 +22,9 @@ def number(value: object) -> float:
             pass
     if isinstance(value, dict):
         raise NoReading(f"got JSON with the keys {', '.join(value)}: choose one with `key`")
-    raise NoReading(f"got {'null' if value is None else repr(value)[:60]}, which is not a number")
+    raise NoReading(
+        f"got {'null' if value is None else reprlib.repr(value)}, which is not a number"
+    )
 
 
 def decode(payload: bytes) -> Any:
@@ -51,6 +54,6 @@ def pick(document: Any, key: str | None) -> float:
     """The number at `key`, or with no key the whole document as a number."""
     value = find(document, key) if key else document
     if value is ABSENT:
-        found = ", ".join(document) if isinstance(document, dict) else repr(document)[:60]
+        found = ", ".join(document) if isinstance(document, dict) else reprlib.repr(document)
         raise NoReading(f"found no key {key!r}, only {found}")
     return number(value)

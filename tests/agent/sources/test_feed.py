@@ -28,12 +28,18 @@ def test_a_sensor_is_sampled_once_a_step_and_late_in_it():
     ready = threading.Semaphore(0)
     source.on_value = ready.release
     with closing(source):
-        source.start()
-        assert ready.acquire(timeout=30)
         began = time.monotonic()
+        source.start()
         source.begin_step(1)
-        assert ready.acquire(timeout=30)
+        assert ready.acquire(timeout=30) and ready.acquire(timeout=30)
     assert sampled[1] >= began + 0.5
+
+
+def test_steps_that_keep_coming_early_do_not_starve_it():
+    table = {"kind": "python", "function": "time:monotonic"}
+    with open_feed(table, step_s=0.5) as feed:
+        first = awaited(feed, lambda found: isinstance(found, float))
+        awaited(feed, lambda found: isinstance(found, float) and found > first)
 
 
 def test_a_value_that_was_missing_is_offered_once_when_it_comes():

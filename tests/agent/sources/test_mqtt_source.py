@@ -54,6 +54,12 @@ def test_says_what_is_wrong():
     assert after([]) == "no message on x/+/y yet"
 
 
+def test_no_nesting_or_character_gets_past():
+    for depth in range(800, 1001):
+        assert "not a number" in after([b"[" * depth + b"]" * depth])
+    assert "keys a?b?:" in after([rb'{"a\u001bb\ud800": 1}'])
+
+
 def test_a_message_about_something_else_leaves_the_value():
     assert after([b'{"temperature":20}', b'{"battery":97}'], key="temperature") == 20
 
