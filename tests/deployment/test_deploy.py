@@ -2,15 +2,18 @@
 
 import json
 import signal
+import subprocess
 from pathlib import Path
 
 import pytest
-from support.brokers import running_broker, wait_for
+from support.brokers import Listener, running_broker, wait_for
 from support.sites import TOPICS, await_estimates, client, farm, give_readings, simulated
 
 from djam_edge._agent.access import read_credentials
+from djam_edge._broker.policy import all_brokers
 from djam_edge._broker.site import Site
 from djam_edge._core import node
+from support.tools import DJAM
 
 CURRENT = "/opt/djam/farm/current"
 # Starts, but never reports for duty, so that a deployment stays in its trial.
@@ -38,6 +41,7 @@ def test_from_two_commands_to_converging_boards_and_back_to_nothing(workstation)
     assert "would get: first release" in outcome(desk.djam("deploy", "--dry-run"), "two")
     assert two.run(files) == ""
     desk.djam("deploy")
+    assert len(list(desk.folder.glob("cache/djam-edge/cores/*"))) == 1
     with client(desk.site) as dashboard:
         await_estimates(dashboard, simulated(desk.network))
 
@@ -47,8 +51,9 @@ def test_from_two_commands_to_converging_boards_and_back_to_nothing(workstation)
     assert int(two.run(f"du -sbL {CURRENT}").split()[0]) < 2_000_000
     assert "unchanged" in outcome(desk.djam("deploy"), "two")
 
-    broker = one.show("MainPID", f"djam-farm.broker-{desk.network.mqtt.brokers[0][-5:]}")
+    broker = one.show("MainPID", f"djam-farm.broker-{all_brokers(desk.network)[0].port}")
     with client(desk.site) as dashboard:
+        wait_for(lambda: dashboard.json(TOPICS.health("a")).get("links") == {"b": "up"})
         assert "reloaded" in desk.djam("broker", "--install", "--revoke", "two")
         wait_for(lambda: "Cannot connect" in two.show("StatusText"))
         wait_for(lambda: dashboard.json(TOPICS.health("a")).get("links") == {"b": "down"})
@@ -133,7 +138,7 @@ def test_an_interrupted_deployment_leaves_the_old_release_running(workstation, i
     desk.deploy()
     board.run("echo 'import time; time.sleep(600)' >/opt/hang.py")
     desk.network.sensors["b"].source = HANGS
-    with desk.start("deploy", "--core", node.__file__) as deployment:
+    with subprocess.Popen([*DJAM, *desk.words("deploy", "--core", node.__file__)]) as deployment:
         wait_for(lambda: board.show("ActiveState") == "activating")
         if interruption == "power cut":
             board.cut_power()
@@ -147,7 +152,7 @@ def test_an_interrupted_deployment_leaves_the_old_release_running(workstation, i
     assert board.running_release() == 1
 
 
-def test_an_upload_that_breaks_off_changes_nothing(workstation):
+def test_a_broken_upload_or_a_full_disk_changes_nothing(workstation):
     desk = workstation(one_board()).start_broker()
     (board,) = desk.boards.values()
     desk.deploy()
@@ -156,6 +161,12 @@ def test_an_upload_that_breaks_off_changes_nothing(workstation):
     board.add_program("sudo", 'dd bs=1 count=100000 status=none | /usr/bin/sudo "$@"')
     (desk.folder / "other.so").write_bytes(Path(node.__file__).read_bytes() + b"\0")
     assert "ended early" in desk.djam("deploy", "--core", "other.so", status=1)
+
+    board.run(
+        "rm /usr/local/bin/sudo; cp -a /opt/djam /opt/copy; mount -t tmpfs -o size=9m sd /opt/djam; "
+        "cp -a /opt/copy/. /opt/djam; cat /dev/zero >/opt/djam/filler || true"
+    )
+    assert "No space left" in desk.djam("deploy", "--core", "other.so", status=1)
     assert board.show("MainPID") == agent
     assert board.run("ls /opt/djam/farm/releases") == "1"
 
@@ -193,11 +204,15 @@ def test_a_changed_plan_rolls_out_board_by_board_without_corrupting_estimates(wo
         await_estimates(dashboard, simulated(network))
 
 
-def test_an_open_broker_works_with_a_warning(workstation, tmp_path):
-    desk = workstation(one_board())
+def test_a_kernel_sensor_reaches_an_open_broker_after_a_warning(workstation, tmp_path):
+    desk = workstation(farm(a="one", b="one"))
+    desk.network.source = {"kind": "hwmon", "device": "/opt/hwmon0"}
+    desk.boards["one"].run("mkdir /opt/hwmon0; echo 21500 >/opt/hwmon0/temp1_input")
     with running_broker("mosquitto", tmp_path) as broker:
         desk.network.mqtt.brokers = [broker.url]
         assert "Anyone can read and forge" in desk.deploy()
+        with Listener(broker.port) as listener:
+            await_estimates(listener, {"a": 21.5, "b": 21.5})
 
 
 def test_an_existing_broker_works_with_a_user_and_password(workstation):
