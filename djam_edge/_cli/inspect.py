@@ -70,7 +70,8 @@ def _summary(
 ) -> Table:
     count = sum(np.count_nonzero(~np.isnan(one.values)) for one in series)
     missing = np.isnan(readings.values)
-    step = format_duration(readings.step_s)
+    silent = missing.all(axis=(1, 2)).sum()
+    step = format_duration(readings.step_s) + (" (inferred; see --step)" if inferred_step else "")
     skipped = [f"{rows:,} ({reason})" for reason, rows in remarks.skipped_rows.items() if rows]
     first, last = (f"{time:%Y-%m-%d %H:%M:%S}" for time in readings.times[[0, -1]])
     facts = {
@@ -79,8 +80,8 @@ def _summary(
         "Channels": ", ".join(readings.channels),
         "Readings": f"{count:,}",
         "Span": f"{first} to {last} UTC",
-        "Step": f"{step}{' (inferred; see --step)' if inferred_step else ''}, {counted(len(missing), 'step')}",
-        "Gaps": f"{missing.mean():.1%} of values missing; {counted(missing.all(axis=(1, 2)).sum(), 'step')} with none",
+        "Step": f"{step}, {counted(len(missing), 'step')}",
+        "Gaps": f"{missing.mean():.1%} of values missing; {counted(silent, 'step')} with none",
         "Skipped rows": ", ".join(skipped) or "none",
     }
     table = Table.grid(Column(style="bold", no_wrap=True), Column(overflow="fold"), padding=(0, 2))
@@ -95,7 +96,7 @@ def _first_few(notes: list[str]) -> str:
 
 
 def _each_series(series: list[Series], readings: Readings) -> Table:
-    figures = ("readings", "missing", "longest gap", "min", "median", "max")
+    figures = ("readings", "missing", "max gap", "min", "median", "max")
     columns = [Column(name, justify="right", no_wrap=True) for name in figures]
     table = Table(Column("sensor", overflow="fold"), *columns, box=None, pad_edge=False)
     for one in series:

@@ -38,7 +38,7 @@ _READING_FLAGS = [
         "time_columns",
         metavar="COLUMN",
         multiple=True,
-        help="The column of times, by name or by number from 1. Repeat it if date and time are apart.",
+        help="The column of times, by name or number. Repeat it if date and time are apart.",
     ),
     click.option("--sensor-column", metavar="COLUMN", help="The column of sensor ids."),
     click.option(

@@ -68,7 +68,7 @@ def _run(network: Network, estimates: Estimates) -> dict[str, Any]:
 
 def _channel(estimates: Estimates, channel: int, stride: int) -> dict[str, Any]:
     """Arrays of a row a sensor. Values are counted from `centre`, so that 32 bits hold them."""
-    arrays = estimates.readings.values, estimates.estimate, estimates.sd, estimates.status
+    arrays: list[NDArray[Any]] = [estimates.readings.values, estimates.estimate, estimates.sd, estimates.status]
     steps = _telling_steps(estimates.status[..., channel], stride)
     reading, estimate, sd, status = (
         np.take_along_axis(array[..., channel], steps, axis=0).T for array in arrays

@@ -3,17 +3,16 @@
 import re
 
 _PART = r"(\d+(?:[.,]\d+)?)"
+_SECONDS = rf"""{_PART} ?(?:''|′′|’’|["″”])?"""
+_MINUTES = rf"{_PART}(?: ?['′’´m: ] ?(?:{_SECONDS})?)?"
 _ANGLE = re.compile(
-    rf"([-+−NSEW]?) ?{_PART}(?: ?[°º˚d: ] ?(?:{_PART}(?: ?['′’´m: ] ?(?:{_PART} ?(?:''|[\"″”]|′′|’’)?)?)?)?)?"
-    r" ?([NSEW]?)"
+    rf"([-+−NSEW]?) ?{_PART}(?: ?[°º˚d: ] ?(?:{_MINUTES})?)? ?([NSEW]?)", re.IGNORECASE
 )
 
 
 def parse_angle(text: str) -> tuple[float, str] | None:
     """Signed degrees, and the letter of the hemisphere if it has one."""
-    match = _ANGLE.fullmatch(
-        text.replace("n", "N").replace("s", "S").replace("e", "E").replace("w", "W")
-    )
+    match = _ANGLE.fullmatch(text.upper())
     if not match:
         return None
     before, *parts, after = match.groups("0")

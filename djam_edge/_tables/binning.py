@@ -64,7 +64,7 @@ def spell_time(time_us: int) -> str:
 
 
 def without_strays(path: Path, series: list[Series], warn: Callable[[str], None]) -> list[Series]:
-    """Drop the few times that lie far from all others, as an unset clock or a typing slip leaves."""
+    """Drop the few times far from all others, which an unset clock or a typing slip leaves."""
     moments = _moments(series)
     if len(moments) < 3:
         return series
@@ -151,7 +151,7 @@ def _rounded_us(interval_us: int) -> int:
     """The step that whoever set up the logger is likely to have chosen."""
     nearest_us = _USUAL_STEPS_US[np.abs(np.log(_USUAL_STEPS_US / interval_us)).argmin()]
     if abs(np.log(nearest_us / interval_us)) < 0.15:
-        return round(nearest_us)
+        return int(nearest_us)
     units_us = (DAY_US, 60 * SECOND_US, SECOND_US, 1000)
     unit_us = next((unit_us for unit_us in units_us if interval_us >= 3 * unit_us), 1000)
     return max(round(interval_us / unit_us), 1) * unit_us
@@ -160,7 +160,7 @@ def _rounded_us(interval_us: int) -> int:
 def _refuse_oversize(path: Path, moments: Microseconds, step_us: int, columns: int) -> None:
     steps = int(moments[-1] - moments[0]) // step_us + 1
     if steps * columns > MAX_CELLS:
-        excess = f"which for {counted(columns, 'sensor column')} passes the limit of {MAX_CELLS:,} values"
+        excess = f"which for all sensors passes the limit of {MAX_CELLS:,} values"
     elif steps > max(100_000, _MOST_STEPS_PER_TIME * len(moments)):
         excess = "nearly all of them empty"
     else:

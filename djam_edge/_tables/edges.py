@@ -91,6 +91,7 @@ def _weights(table: Table, column: int | None, options: ReadOptions) -> list[flo
     for row, (text, weight) in enumerate(zip(texts, weights, strict=True)):
         if text and not weight > 0:
             raise DjamError(
-                f"{table.place(row)}: the weight is {text!r}. Give a number above 0, or leave it empty."
+                f"{table.place(row)}: the weight is {text!r}. Give a number above 0, or leave "
+                "it empty."
             )
     return [weight if text else None for text, weight in zip(texts, weights, strict=True)]

@@ -34,7 +34,7 @@ def is_units(row: list[str]) -> bool:
 
 
 def find_header(sheet: Sheet, is_expected: Callable[[str], bool]) -> tuple[int, list[str]]:
-    """The header's row and its names, or (-1, []). `is_expected` knows a name that it should have."""
+    """The header's row and its names, or (-1, []). `is_expected` knows a name it should have."""
     sample = [int(row) for row in np.linspace(len(sheet) // 2, len(sheet) - 0.01, _SAMPLE_ROWS)]
     width = int(np.median(sheet.widths[sample]))
     kinds = [_kinds(sheet.row(row)) for row in sample]
@@ -73,7 +73,7 @@ def _could_name(names: list[str], width: int) -> bool:
 
 
 def _kinds(cells: list[str]) -> list[_Kind]:
-    return [_kind(cell) for cell in (cells + [""] * _SAMPLE_COLUMNS)[:_SAMPLE_COLUMNS]]
+    return [*map(_kind, cells[:_SAMPLE_COLUMNS]), *[_Kind.EMPTY] * (_SAMPLE_COLUMNS - len(cells))]
 
 
 def _kind(cell: str) -> _Kind:

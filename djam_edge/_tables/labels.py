@@ -124,7 +124,7 @@ class Labels:
     def _takes_turns(self, column: int) -> bool:
         """Sensors do, whereas a state or a remark stays for a while."""
         in_time = self.table.codes(column)[np.argsort(self.times_us, kind="stable")]
-        return np.count_nonzero(np.diff(in_time)) * 2 >= len(in_time)
+        return bool(np.count_nonzero(np.diff(in_time)) * 2 >= len(in_time))
 
     def _only_choice(self, columns: list[int]) -> int:
         """Columns that divide the rows alike are one choice, best made by the one in words."""

@@ -1,6 +1,7 @@
 """Where the sensors are: a table of ids with x and y in metres, or with lat and lon."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
@@ -10,23 +11,25 @@ from numpy.typing import NDArray
 from djam_edge._base.errors import DjamError, listing
 from djam_edge._tables import vocabulary
 from djam_edge._tables.angles import parse_angle
-from djam_edge._tables.edges import read_edges
 from djam_edge._tables.header import find_header, is_comment, is_units
 from djam_edge._tables.numbers import is_number, means_no_reading
 from djam_edge._tables.options import ReadOptions
-from djam_edge._tables.sheet import read_sheet
+from djam_edge._tables.sheet import Sheet, read_sheet
 from djam_edge._tables.stamps import is_time
 from djam_edge._tables.table import Table, clean_name
 from djam_edge._tables.types import Positions
-
-__all__ = ["read_edges", "read_positions"]
 
 _AXES = {
     True: (vocabulary.LATITUDE, vocabulary.LONGITUDE),
     False: (vocabulary.EAST, vocabulary.NORTH),
 }
 _METRES_IN = {"mm": 0.001, "cm": 0.01, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
-_EXTRAS = ("noise_sd", "valid_min", "valid_max", "board")
+_EXTRAS = {
+    "noise_sd": "a number above 0",
+    "valid_min": "a number",
+    "valid_max": "a number above valid_min",
+    "board": "an SSH destination",
+}
 _FURTHEST_M = 1e8
 _FORM = "Give it the header id,x,y (in metres) or id,lat,lon."
 
@@ -38,15 +41,7 @@ def read_positions(
     warn: Callable[[str], None] = lambda text: None,
 ) -> Positions:
     """Of the options, the encoding and the decimal mark apply."""
-    sheet = read_sheet(path, options.encoding, warn)
-    axis_keys = {word for axes in _AXES.values() for keys in axes for word in keys}
-    header_row, header = find_header(sheet, lambda name: vocabulary.key(name) in axis_keys)
-    if len(header) == 3 and all(map(is_number, header[1:])):  # the one id in words among numbers
-        header_row, header = -1, []
-    table = Table(sheet, header, np.arange(header_row + 1, len(sheet)))
-    table = table.only([not _is_aside(table, row) for row in table.rows] or slice(0))
-    if not len(table.rows):
-        raise DjamError(f"{path}: has a header but no sensors.")
+    table = _position_table(read_sheet(path, options.encoding, warn))
     axes, geographic = _coordinate_columns(table)
     table.refuse_overlong_rows()
 
@@ -67,10 +62,24 @@ def read_positions(
     )
 
 
-def _is_aside(table: Table, row: int) -> bool:
+def _position_table(sheet: Sheet) -> Table:
+    axis_keys = {word for axes in _AXES.values() for keys in axes for word in keys}
+    header_row, header = find_header(sheet, lambda name: vocabulary.key(name) in axis_keys)
+    if len(header) == 3 and all(map(is_number, header[1:])):  # the one id in words among numbers
+        header_row, header = -1, []
+    rows = [row for row in range(header_row + 1, len(sheet)) if not _is_aside(sheet, row, header)]
+    if not rows:
+        raise DjamError(f"{sheet.path}: has a header but no sensors.")
+    if header and is_units(units := sheet.row(header_row + 1)):
+        labelled = zip(header, units + [""] * len(header), strict=False)
+        header = [f"{name} ({unit.strip('[]()')})" if unit else name for name, unit in labelled]
+    return Table(sheet, header, np.array(rows))
+
+
+def _is_aside(sheet: Sheet, row: int, header: list[str]) -> bool:
     """A comment, a row of units or totals, or the header again."""
-    cells = table.sheet.row(row)
-    if vocabulary.key(cells[0]) in vocabulary.TOTAL or cells == table.header:
+    cells = sheet.row(row)
+    if cells == header or (row == len(sheet) - 1 and vocabulary.key(cells[0]) in vocabulary.TOTAL):
         return True
     if is_comment(cells):
         return not re.fullmatch(r"#\w+", cells[0]) or len(cells) < 3  # #3 is an id
@@ -208,23 +217,21 @@ def _first_rows(table: Table, ids: list[str], coordinates: NDArray[np.float64]) 
 def _extras(
     table: Table, ids: list[str], options: ReadOptions
 ) -> dict[str, dict[str, float | str]]:
-    extras: dict[str, dict[str, float | str]] = {}
+    extras: defaultdict[str, dict[str, float | str]] = defaultdict(dict)
+    floors = {"noise_sd": np.zeros(len(ids))}
     for name in _EXTRAS:
         for column in table.named([vocabulary.key(name)])[:1]:
-            numbers = table.numbers(column, options.decimal_mark).tolist()
+            numbers = table.numbers(column, options.decimal_mark)
+            if name == "valid_min":
+                floors["valid_max"] = numbers
+            unusable = np.isnan(numbers) | (numbers <= floors.get(name, np.nan))
             for row, text in enumerate(table.texts(column)):
                 if means_no_reading(text):
                     continue
-                lowest = {
-                    "noise_sd": 0,
-                    "valid_max": extras.get(ids[row], {}).get("valid_min"),
-                }.get(name)
-                if name != "board" and not numbers[row] > float(
-                    -np.inf if lowest is None else lowest
-                ):
-                    bound = "" if lowest is None else f" above {lowest}"
+                if name != "board" and unusable[row]:
                     raise DjamError(
-                        f"{table.place(row)}: {name} is {text!r}. Give a number{bound}, or leave it empty."
+                        f"{table.place(row)}: {name} is {text!r}. Give {_EXTRAS[name]}, or leave "
+                        "it empty."
                     )
-                extras.setdefault(ids[row], {})[name] = text if name == "board" else numbers[row]
-    return extras
+                extras[ids[row]][name] = text if name == "board" else float(numbers[row])
+    return dict(extras)

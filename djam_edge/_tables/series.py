@@ -21,6 +21,8 @@ from djam_edge._tables.stamps import NO_TIME
 from djam_edge._tables.table import Table, clean_name
 from djam_edge._tables.types import DEFAULT_CHANNEL
 
+MAX_SERIES = 200_000
+
 _DATE_IN_NAME = re.compile(
     r"(?<!\d)(19|20)\d\d([-_.]?)[01]\d\2[0-3]\d([T_ -]\d\d([-_:]?\d\d){1,2})?(?!\d)"
 )
@@ -86,15 +88,20 @@ def _channel_name(table: Table, column: int, value_columns: int, expected: Expec
         return name
     if value_columns == 1 and (not name or table.keys[column] in vocabulary.VALUE):
         return DEFAULT_CHANNEL
-    return (
-        vocabulary.bare(name) if table.keys.count(table.keys[column]) == 1 else name
-    ) or f"column{column + 1}"
+    if table.keys.count(table.keys[column]) == 1:
+        name = vocabulary.bare(name)
+    return name or f"column{column + 1}"
 
 
 def _groups(table: Table, layout: Layout, rows: Indices) -> Iterator[tuple[list[str], Indices]]:
     """The rows of each sensor and channel; a name is empty where no column gives it."""
     columns = layout.sensor, layout.channel
     groups = table.only(rows).groups(column for column in columns if column is not None)
+    if groups.max(initial=0) >= MAX_SERIES:
+        raise DjamError(
+            f"{table.path}: has over {MAX_SERIES:,} sensors, counting each channel. Check "
+            "--sensor-column and --channel-column."
+        )
     for members in members_of(groups):
         cells = table.sheet.row(table.rows[rows[members[0]]])
         yield ["" if c is None else clean_name(cells[c]) for c in columns], rows[members]
@@ -108,16 +115,17 @@ def _usable_rows(table: Table, layout: Layout, remarks: Remarks) -> Indices:
     }
     if table.sheet.separator == BLANKS:
         # Between aligned columns an empty cell leaves no trace, so the rest may have moved left.
-        flaws["too few cells to tell which is missing"] = table.sheet.widths[table.rows] < max(
-            np.median(table.sheet.widths[table.rows]), max(layout.values) + 1
-        )
+        widths = table.sheet.widths[table.rows]
+        full = max(np.median(widths), max(layout.values) + 1)
+        flaws["too few cells to tell which is missing"] = widths < full
     usable = np.ones(len(table.rows), bool)
     for flaw, rows in flaws.items():
         if (flawed := np.flatnonzero(rows & usable)).size:
             usable[flawed] = False
             remarks.skipped_rows[flaw] += len(flawed)
             remarks.warn(
-                f"{table.place(flawed[0])}: has {flaw}. Skipped {counted(len(flawed), 'row')} like it."
+                f"{table.place(flawed[0])}: has {flaw}. Skipped {counted(len(flawed), 'row')} "
+                "like it."
             )
     return np.flatnonzero(usable)
 
@@ -147,16 +155,16 @@ def _warn_of_unit_column(table: Table, layout: Layout, remarks: Remarks) -> None
 
 def _refuse_twin_names(table: Table, columns: list[int]) -> None:
     names = pd.Index([table.names[column] for column in columns if table.names[column]])
-    if names.has_duplicates:
+    if twins := list(names[names.duplicated()].unique()):
         raise DjamError(
-            f"{table.path}: several columns are named {listing(names[names.duplicated()].unique())}. "
+            f"{table.path}: several columns are named {listing(twins)}. "
             "Give each its own name, or choose by number with --value-column."
         )
 
 
 def _refuse_mixed_units(table: Table, column: int) -> None:
     unit_of = table.sheet.numbers.units
-    codes = pd.unique(table.codes(column)) if unit_of else []
+    codes: list[int] = pd.unique(table.codes(column)).tolist() if unit_of else []
     units = {re.sub("[°o ]|deg", "", unit_of[code]): code for code in codes if code in unit_of}
     if len(units) > 1:
         raise DjamError(

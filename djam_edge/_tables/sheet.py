@@ -13,14 +13,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from djam_edge._base.errors import DjamError
 from djam_edge._tables.numbers import Numbers, is_number, parse_numbers
 from djam_edge._tables.text import WrongKindOfFile, read_text
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 Indices = NDArray[np.intp]
 BLANKS = "blanks"
@@ -28,6 +31,7 @@ BLANKS = "blanks"
 SPACES = (" ", BLANKS)
 
 _SAMPLE_CHARACTERS = 2**20
+_LAST_ROW = "end"
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Sheet:
     starts: Indices
     widths: Indices
     """Up to each row's last filled cell."""
-    lines: Indices
+    lines: NDArray[np.intc]
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -70,34 +74,46 @@ def members_of(groups: Indices) -> list[Indices]:
 def read_sheet(path: Path, encoding: str | None, warn: Callable[[str], None]) -> Sheet:
     text = read_text(path, encoding, warn)
     separator = _find_separator(text[:_SAMPLE_CHARACTERS])
-    codes: defaultdict[str, int] = defaultdict(count(1).__next__, {"": 0})
-    cells, counts, last_lines = array("i"), array("i"), array("i", [0])
-    # A quote that is never closed swallows the end marker, which gives it away.
-    reader = _split(chain(_lines(text, separator), ["end"]), separator)
-    try:
-        for row in reader:
-            cells.extend(map(codes.__getitem__, row))
-            counts.append(len(row))
-            last_lines.append(reader.line_num)
-    except csv.Error:
-        row = []
-    if row != ["end"]:
-        line = last_lines[-2 if row else -1] + 1
-        raise DjamError(f'{path}, line {line}: a quote (") is never closed. Close or remove it.')
-    cells.pop()
-    trimmed, texts = pd.factorize(np.array([cell.strip() for cell in codes], object))
-    flat = trimmed.astype(np.intc)[np.asarray(cells)]
-    ends = np.cumsum(counts)[:-1]
-    starts = ends - counts[:-1]
-    filled_to = np.maximum.accumulate(np.where(flat, np.arange(1, len(flat) + 1, dtype=np.intc), 0))
-    widths = np.r_[np.intc(0), filled_to][ends] - starts
+    texts, cells, counts, lines = _index_cells(path, text, separator)
+    del text
+    ends = np.cumsum(counts)
+    starts = ends - counts
+    # For each place among the cells, the end of the last filled cell before it.
+    filled_to = np.arange(len(cells) + 1, dtype=np.intc)
+    filled_to[1:][cells == 0] = 0
+    widths = np.maximum.accumulate(filled_to)[ends] - starts
     rows = np.flatnonzero(widths > 0)
     if not len(rows):
         raise WrongKindOfFile(f"{path}: is empty.")
-    lines = np.asarray(last_lines, np.intp)[rows] + 1
-    sheet = Sheet(path, separator, texts, flat, starts[rows], widths[rows], lines)
-    _refuse_swallowed_rows(sheet, np.flatnonzero(np.diff(last_lines)[rows] > 1))
+    sheet = Sheet(path, separator, texts, cells, starts[rows], widths[rows], lines[rows])
+    _refuse_swallowed_rows(sheet, np.flatnonzero(np.diff(lines)[rows] > 1))
     return sheet
+
+
+def _index_cells(
+    path: Path, text: str, separator: str
+) -> tuple[NDArray[np.object_], NDArray[np.intc], NDArray[np.intc], NDArray[np.intc]]:
+    """The distinct texts, all cells as indices to them, and each row's cell count and line."""
+    index: defaultdict[str, int] = defaultdict(count(1).__next__, {"": 0})
+    cells, counts, lines = array("i"), array("i"), array("i", [1])
+    # A quote that is never closed swallows the row added here, which gives it away.
+    reader = _split(chain(_lines(text, separator), [_LAST_ROW]), separator)
+    try:
+        for row in reader:
+            cells.extend(map(index.__getitem__, map(str.strip, row)))
+            counts.append(len(row))
+            lines.append(reader.line_num + 1)
+    except csv.Error:  # the swallowed text outgrew a cell
+        row = []
+    if row != [_LAST_ROW]:
+        line = lines[-2 if row else -1]
+        raise DjamError(f'{path}, line {line}: a quote (") is never closed. Close or remove it.')
+    return (
+        np.array(list(index), object),
+        np.asarray(cells)[:-1],
+        np.asarray(counts)[:-1],
+        np.asarray(lines)[:-1],
+    )
 
 
 def _refuse_swallowed_rows(sheet: Sheet, multiline_rows: Indices) -> None:
@@ -116,7 +132,7 @@ def _lines(text: str, separator: str) -> Iterator[str]:
     return (" ".join(line.split()) for line in lines) if separator == BLANKS else lines
 
 
-def _split(lines: Iterable[str], separator: str) -> "csv.Reader":
+def _split(lines: Iterable[str], separator: str) -> "Reader":
     delimiter = " " if separator == BLANKS else separator
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=separator != " ")
 

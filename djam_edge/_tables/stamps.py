@@ -5,12 +5,13 @@ shape once, and the digits of all its texts are then read at once.
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import count
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from djam_edge._tables.options import DateOrder
@@ -58,6 +59,7 @@ _SPELLINGS = [
         rf"{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",
     )
 ]
+_TEXTS_AT_ONCE = 50_000
 _ZEROS = bytes.maketrans(b"123456789", b"000000000")
 _DIGIT_FIELDS = ("year", "month", "day", "hour", "minute", "second", "zone_hour", "zone_minute")
 
@@ -111,10 +113,12 @@ def parse_stamps(texts: Sequence[str]) -> Stamps:
     offset_us = np.full(len(texts), NO_TIME)
     stamps = Stamps(year, month, day, np.zeros(len(texts), bool), clock_us, offset_us, set())
     spelt = np.array(texts, object)
-    codes, shapes = pd.factorize(np.array([_shape(text) for text in texts], object))
+    shapes: defaultdict[bytes, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(shapes.__getitem__, map(_shape, texts)), np.intp)
     for shape, members in zip(shapes, members_of(codes), strict=True):
         if match := _match(shape):
-            _fill(stamps, members, spelt[members], match)
+            for some in np.array_split(members, len(members) // _TEXTS_AT_ONCE + 1):
+                _fill(stamps, some, spelt[some], match)
     return stamps
 
 

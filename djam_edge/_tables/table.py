@@ -66,7 +66,7 @@ class Table:
 
     def named(self, keys: Iterable[str]) -> list[int]:
         """The columns that have one of these keys, in the order of the keys."""
-        wanted = [word for word in keys if word in self.keys]
+        wanted = [word for word in dict.fromkeys(keys) if word in self.keys]
         return [column for word in wanted for column in self.columns if self.keys[column] == word]
 
     def find(self, wanted: str, flag: str) -> int:
@@ -127,11 +127,12 @@ class Table:
 
     def is_unreadable(self, column: int) -> NDArray[np.bool_]:
         """Neither a number nor a way of saying that there is none."""
-        codes = self.codes(column)
-        others = pd.unique(codes[~self.is_number(column)])
-        return np.isin(
-            codes, [code for code in others if not means_no_reading(self.sheet.texts[code])]
-        )
+        codes, unreadable = self.codes(column), ~self.is_number(column)
+        if unreadable.any():
+            others, places = np.unique(codes[unreadable], return_inverse=True)
+            blank = np.array([means_no_reading(text) for text in self.sheet.texts[others]])
+            unreadable[unreadable.copy()] = ~blank[places]
+        return unreadable
 
     def numbers(self, column: int, mark: DecimalMark | None) -> NDArray[np.float64]:
         """NaN for a cell that is no number."""

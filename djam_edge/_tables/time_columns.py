@@ -114,8 +114,9 @@ class _Sample:
         names = {self.table.keys[column].rstrip("0123456789") for column in leading}
         if len(names) < len({tuple(self.joined(run)) for run in leading.values()}):
             raise DjamError(
-                f"{self.table.path}: has several columns of times, each with its own readings. Save "
-                "each pair as a file of a folder, or give one with --time-column and --value-column."
+                f"{self.table.path}: has several columns of times, each with its own readings. "
+                "Save each pair as a file of a folder, or choose one with --time-column and "
+                "--value-column."
             )
 
     def _no_times(self) -> DjamError:

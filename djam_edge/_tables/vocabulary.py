@@ -37,17 +37,13 @@ TIME_PARTS = (
     _keys("minute mm mn min"),
     _keys("second ss sec"),
 )
+_SENSOR_WORDS = _keys("sensor station stations device node mote probe logger")
+_ID_WORDS = ("id", "index", "no", "number", "code", "", "name")
 SENSOR_ID = (
-    _keys("sensor entityid")
-    + tuple(
-        f"{thing}{suffix}"
-        for suffix in ("id", "index", "no", "number", "code", "", "name")
-        for thing in _keys("sensor station stations device node mote probe logger")
-    )
-    + _keys(
-        "id siteid siteno sitecode locationid serial serialnumber stn capteur numersta numposte numero "
-        "sonde fuhler estacion"
-    )
+    *_keys("sensor entityid"),
+    *(thing + suffix for suffix in _ID_WORDS for thing in _SENSOR_WORDS),
+    *_keys("id siteid siteno sitecode locationid serial serialnumber stn"),
+    *_keys("capteur numersta numposte numero sonde fuhler estacion"),
 )
 """These hold ids even where the ids are numbers."""
 SENSOR_LABEL = _keys(

@@ -75,7 +75,7 @@ def test_a_few_repeats_are_merged_and_many_refused(files):
     assert columns(files.read(log(a=[0, 60, 60, 120]))) == {"a": [0, 1.5, 3]}
     assert files.warned("'a' has different readings at 2024-03-09T16:01:00Z")
     doubled = log(a=np.arange(20) // 2 * 60)
-    with pytest.raises(DjamError, match="--sensor-column.*--step"):
+    with pytest.raises(DjamError, match=r"--sensor-column.*--step"):
         files.read(doubled)
     assert columns(files.read(doubled, step_s=60))["a"][:2] == [0.5, 2.5]
 
@@ -94,7 +94,7 @@ def test_two_campaigns_keep_the_gap_between_them(files):
 
 
 def test_a_giant_grid_is_refused(files):
-    with pytest.raises(DjamError, match="steps of 1 s, nearly all of them empty.*--step"):
+    with pytest.raises(DjamError, match=r"steps of 1 s, nearly all of them empty.*--step"):
         files.read(log(a=np.r_[0:50, 10**7 : 10**7 + 50]))
     with pytest.raises(DjamError, match="limit of 100,000,000 values"):
         files.read(log(a=[0, 10**6]), step_s=0.001)

@@ -37,9 +37,10 @@ EXPORTS = {
     "positions and radio": long("device,lat,lon,rssi,time,temp", "{s},48.1,2.2,-7{n},{t},{v}"),
     "a make and a unit": long("time,sensor,type,value,unit", "{t},{s},DS{s},{v},°C"),
     "estimates": long("time,sensor,reading,estimate,sd,status", "{t},{s},{v},{w},0.1,ok"),
-    "thingspeak": f"created_at,entry_id,a,b,field3\n{T0},1,1.5,4.5,\n{T1},2,2.5,5.5,\n{T2},3,3.5,6.5,",
-    "campbell": '"TOA5","plot","CR1000","42"\n"TIMESTAMP","RECORD","a","b"\n"TS","RN","Deg C","Deg C"\n'
-    f'"","","Avg","Avg"\n"{T0}",0,1.5,4.5\n"{T1}",1,2.5,5.5\n"{T2}",2,3.5,6.5\n',
+    "thingspeak": f"created_at,entry_id,a,b,f3\n{T0},1,1.5,4.5,\n{T1},2,2.5,5.5,\n{T2},3,3.5,6.5",
+    "campbell": '"TOA5","plot","CR1000","42"\n"TIMESTAMP","RECORD","a","b"\n'
+    '"TS","RN","Deg C","Deg C"\n"","","Avg","Avg"\n'
+    f'"{T0}",0,1.5,4.5\n"{T1}",1,2.5,5.5\n"{T2}",2,3.5,6.5\n',
     "a column of remarks": WIDE.replace("b\n", "b,weather\n").replace("5\n", "5,dry\n"),
     "a logger's channels": long("time,channel,value", "{t},{s},{v}"),
     "a radio's channel": long("time,id,channel,temp", "{t},{s},ch{s},{v}"),
@@ -118,7 +119,7 @@ def test_which_column_holds_the_value_is_asked(files):
     assert files.read(content, value_columns=("P2", "4")).channels == ("P2", "P1")
     by_position = files.read(content, channels=["fine", "coarse"], value_columns=("P2", "P1"))
     assert (columns(by_position, 0), columns(by_position, 1)) == (VALUES, TEN_TIMES)
-    with pytest.raises(DjamError, match="no column 'timestmp' for --time-column. Did you mean"):
+    with pytest.raises(DjamError, match=r"no column 'timestmp' for --time-column. Did you mean"):
         files.read(content, time_columns=("timestmp",))
 
 
@@ -128,7 +129,7 @@ def test_a_folder_of_sensors_with_several_quantities_is_not_taken_as_wide(files)
 
 
 def test_channels_that_do_not_match(files):
-    with pytest.raises(DjamError, match="holds 'humidity', 'temperature'.*channels are 'co2'"):
+    with pytest.raises(DjamError, match=r"holds 'humidity', 'temperature'.*channels are 'co2'"):
         files.read(CHANNELS["a channel column"], channels=["co2"])
     readings = files.read(CHANNELS["a channel column"], channels=["co2", "humidity"])
     assert columns(readings, 0)["a"] == [None] * 3
@@ -142,7 +143,7 @@ def test_numbered_motes_without_a_header_and_with_cells_left_out(files):
         for step in range(6)
     ]
     rows[8] = rows[8].replace("2.21", "")
-    with pytest.raises(DjamError, match="--value-column.*ids seem to be in column 4"):
+    with pytest.raises(DjamError, match=r"--value-column.*ids seem to be in column 4"):
         files.read("".join(rows))
     readings = files.read("".join(rows), value_columns=("5",))
     assert columns(readings)["2"] == [2.01, 2.11, None, 2.31, 2.41, 2.51]
@@ -170,7 +171,7 @@ def test_numbered_ids_under_an_unknown_name(files):
 def test_two_columns_that_could_hold_ids(files):
     rows = [f"2024-03-14 10:{n:02},{'pq'[n % 2]},{'xyz'[n % 3]},{n}.5\n" for n in range(12)]
     content = "time,bay,shelf,value\n" + "".join(rows)
-    with pytest.raises(DjamError, match="'bay', 'shelf'. Choose with --sensor-column"):
+    with pytest.raises(DjamError, match=r"'bay', 'shelf'. Choose with --sensor-column"):
         files.read(content)
     assert files.read(content, sensor_column="shelf").sensors == ("x", "y", "z")
 
@@ -208,7 +209,7 @@ def test_sensors_come_in_the_order_asked_and_mismatches_are_listed(files):
     assert columns(readings) == {"c": [None] * 3, "b": VALUES["b"]}
     assert files.warned("ignored the readings of 'a'")
     assert files.warned("no readings of 'c'")
-    with pytest.raises(DjamError, match="no id matches.*'a', 'b'.*'x', 'y'"):
+    with pytest.raises(DjamError, match=r"no id matches.*'a', 'b'.*'x', 'y'"):
         files.read(WIDE, sensors=["x", "y"])
 
 

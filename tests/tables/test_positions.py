@@ -13,6 +13,7 @@ SAME = {
     "no header, tabs": CLEAN.partition("\n")[2].replace(",", "\t"),
     "other names and order": "Y (m),Name,X (m)\n1.5,007,0\n3,Küche,-2.25\n5,NA,4\n",
     "centimetres": "sensor,x [cm],y [cm]\n007,0,150\nKüche,-225,300\nNA,400,500\n",
+    "a row of units": "id,x,y\n,cm,(cm)\n007,0,150\nKüche,-225,300\nNA,400,500\n",
     "title, units, comment and total": "Site plan\nSensors,3\n\n"
     + CLEAN.replace("y\n", "y\n,m,m\n# by tape, roughly\n")
     + "Total,1.75,9.5\n",

@@ -142,7 +142,7 @@ def test_refusal_names_the_file_and_the_cause(files, content, message):
 )
 def test_other_code_pages_need_naming(files, name, encoding):
     content = CLEAN.replace("Küche", name).encode(encoding)
-    with pytest.raises(DjamError, match="line 1.*--encoding"):
+    with pytest.raises(DjamError, match=r"line 1.*--encoding"):
         files.read(content)
     assert files.read(content, encoding=encoding).sensors[0] == name
     with pytest.raises(DjamError, match="--encoding klingon: is unknown"):
@@ -151,7 +151,7 @@ def test_other_code_pages_need_naming(files, name, encoding):
 
 def test_a_comma_before_three_digits_needs_settling(files):
     content = "time\ta\n2024-03-14 10:00\t1,013\n2024-03-14 10:10\t998\n"
-    with pytest.raises(DjamError, match="line 2.*'1,013'.*--decimal-mark"):
+    with pytest.raises(DjamError, match=r"line 2.*'1,013'.*--decimal-mark"):
         files.read(content)
     assert columns(files.read(content, decimal_mark="point")) == {"a": [1013, 998]}
     assert columns(files.read(content, decimal_mark="comma")) == {"a": [1.013, 998]}

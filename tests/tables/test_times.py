@@ -112,7 +112,7 @@ def test_zones(files, suffix, heading, time_zone, hours):
 
 
 def test_zones_that_cannot_be_known(files):
-    with pytest.raises(DjamError, match="'IST'.*--time-zone"):
+    with pytest.raises(DjamError, match=r"'IST'.*--time-zone"):
         files.read(log(["2024-03-14 10:00 IST"]))
     with pytest.raises(DjamError, match="'Mars/Olympus' is not a time zone"):
         files.read(log(IN_UTC), time_zone="Mars/Olympus")
@@ -144,7 +144,7 @@ def test_the_hour_that_never_came(files):
     "stamps", [["03/04/2024 10:00", "03/04/2024 11:00"], ["03/04/2024", "04/04/2024"]]
 )
 def test_day_or_month_first_is_asked(files, stamps):
-    with pytest.raises(DjamError, match="line 2.*--date-order dmy or --date-order mdy"):
+    with pytest.raises(DjamError, match=r"line 2.*--date-order dmy or --date-order mdy"):
         files.read(log(stamps))
     assert times(files.read(log(stamps), date_order="dmy"))[0].startswith("2024-04-03")
     assert times(files.read(log(stamps), date_order="mdy"))[0].startswith("2024-03-04")

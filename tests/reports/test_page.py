@@ -1,0 +1,144 @@
+"""The page, in a real browser."""
+
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+
+from djam_edge._reports import page as report
+from support.runs import Run
+from support.tools import lacking, require
+
+try:
+    from playwright.sync_api import expect, sync_playwright
+except ImportError:
+    sync_playwright = None
+
+PATIENCE_MS = 90_000
+COUNT_RED_PIXELS = """canvas => {
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  return data.filter((red, i) => i % 4 == 0 && red > 190 && data[i + 1] < 70 && data[i + 3] > 200).length;
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not sync_playwright:
+        lacking("playwright")
+    chromium = require("chromium")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a run's report. Whatever the test does there, nothing may fail or be fetched."""
+    mishaps = []
+
+    def show(run, title="", width=1366):
+        path = tmp_path / "report.html"
+        report.write_report(path, run.network, run.estimates, title)
+        page = pages.enter_context(browser.new_page(viewport={"width": width, "height": 800}))
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("pageerror", mishaps.append)
+        page.on("dialog", mishaps.append)
+        page.on("request", lambda request: request.url == path.as_uri() or mishaps.append(request))
+        page.goto(path.as_uri())
+        page.wait_for_selector("main[aria-busy=false]")
+        return page
+
+    with ExitStack() as pages:
+        yield show
+    assert mishaps == []
+
+
+@pytest.fixture
+def faulty():
+    run = Run([f"s{n}" for n in range(9)], 200, {"temperature": "°C", "humidity": "%"})
+    run.lie(np.s_[100:], 4, at=85.0)
+    run.lie(np.s_[20:30], 2, by=-15, channel=1)
+    return run
+
+
+def test_opens_on_the_worst_fault_and_follows_the_slider(show, faulty):
+    page = show(faulty)
+    expect(page.locator("#faults li")).to_contain_text(
+        ["s4 temperatureStuck at 85 °C50% suspectFailing since 2024-03-14 16:40", "s2 humidity"]
+    )
+    expect(page.locator("#readout")).to_contain_text("suspect · reading 85.00 °C")
+    assert page.locator("#map").evaluate(COUNT_RED_PIXELS) > 20
+    assert page.locator("#chart").evaluate(COUNT_RED_PIXELS) > 20
+
+    page.locator("#slider").fill("6")
+    expect(page.locator("#time")).to_have_text("2024-03-14 01:00")
+    reading, estimate = faulty.values[6, 4, 0], faulty.estimates.estimate[6, 4, 0]
+    expect(page.locator("#readout")).to_contain_text(
+        f"ok · reading {reading:.2f} °C · estimate {estimate:.2f} ± 0.20 °C"
+    )
+    assert page.locator("#map").evaluate(COUNT_RED_PIXELS) == 0
+
+
+def test_a_fault_the_map_and_the_chart_each_choose(show, faulty):
+    page = show(faulty)
+    page.locator("#faults button").nth(1).click()
+    expect(page.locator("#channel")).to_have_value("1")
+    expect(page.locator("#time")).to_have_text("2024-03-14 04:00")
+
+    page.locator("#map").click(position={"x": 5, "y": 5})
+    expect(page.locator("#sensor option:checked")).to_have_text("s6")  # the north-west corner
+    assert page.locator("#chart").evaluate(COUNT_RED_PIXELS) == 0
+
+    expect(page.locator("#zoom-out")).to_be_disabled()
+    chart = page.locator("#chart")
+    chart.drag_to(chart, source_position={"x": 900, "y": 50}, target_position={"x": 1100, "y": 50})
+    expect(page.locator("#zoom-out")).to_be_enabled()
+    assert 140 < int(page.locator("#slider").input_value()) < 170
+
+    page.locator("#play").click()
+    expect(page.locator("#slider")).to_have_value("199")
+    expect(page.locator("#play")).to_have_text("Play")
+
+
+def test_names_stay_text_and_fit_a_phone(show):
+    markup = "<img src=missing.png onerror=alert(1)>"
+    ids = ["</script><script>alert(1)</script>", "<!--", markup, "$title ${x} \u2028\\", "温室" * 60]
+    run = Run(ids, 20, {markup: "<b>"})
+    for sensor in range(len(ids)):
+        run.lie(np.s_[sensor:], sensor, by=9)
+    page = show(run, title=f"</title>{markup}", width=360)
+    assert page.title() == page.locator("h1").text_content() == f"</title>{markup}"
+    assert page.locator("#faults bdi").all_text_contents() == ids
+    assert page.locator("img").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_one_sensor_and_one_step_at_a_large_value(show):
+    run = Run(["alone"], 1, level=1e8)
+    page = show(run)
+    expect(page.locator("#no-faults")).to_be_visible()
+    expect(page.locator("#readout")).to_contain_text(f"reading {run.values.item():.2f} °C")
+
+
+def test_values_that_are_absent_or_absurd(show):
+    run = Run(["a", "b"], 10)
+    run.lie(np.s_[:], 0, at=1e308)
+    run.silence(np.s_[:], 1)
+    run.estimates.estimate[:, 1] = np.nan
+    run.estimates.sd[:, 1] = np.inf
+    page = show(run)
+    page.locator("#layer").select_option("reading")
+    page.locator("#sensor").select_option(label="b")
+    expect(page.locator("#readout")).to_have_text("missing")
+
+
+def test_a_thinned_run_keeps_a_single_suspect_step(show, monkeypatch):
+    monkeypatch.setattr(report, "MAX_POINTS", 4000)
+    run = Run([f"s{n}" for n in range(400)], 95)
+    run.lie(np.s_[10:20], np.s_[:60], by=1)
+    run.lie(93, 399, at=1e6)
+    page = show(run)
+    expect(page.locator("#thinning")).to_contain_text("one step in 10")
+    page.locator("#more-faults").click()
+    page.locator("#faults button", has_text="s399").click()
+    expect(page.locator("#readout")).to_contain_text("suspect · reading 1000000.00")
