@@ -1,6 +1,6 @@
 """dj.simulate beside a plain Python loop, tvopt and a bare C loop; and on two cores.
 
-    python benchmarks/simulator_speed.py
+python benchmarks/simulator_speed.py
 """
 
 import ctypes
@@ -55,7 +55,10 @@ def plain_python_djam(weights, y, exchanges):
 def tuned_python_djam(weights, y, exchanges):
     """The bare C loop in Python: no call, no division, and all edges drawn beforehand."""
     upper = sparse.triu(weights).tocoo()
-    edges = [[*edge, 0.0, 0.0] for edge in zip(*(v.tolist() for v in (upper.row, upper.col, upper.data)), strict=True)]
+    edges = [
+        [*edge, 0.0, 0.0]
+        for edge in zip(*(v.tolist() for v in (upper.row, upper.col, upper.data)), strict=True)
+    ]
     a = weights.sum(axis=1) + PRIOR
     offset, gain, inverse = (a * y / (a + 1)).tolist(), (1 / (a + 1)).tolist(), (1 / a).tolist()
     b, low, high = [0.0] * len(y), -DELTA, DELTA
@@ -121,7 +124,9 @@ def compare_peers(weights, y, problem, bare, ours):
         print("  tvopt is not installed: pip install tvopt")
         return
     network = networks.Network((weights.toarray() > 0).astype(int))
-    (peer,) = rates(30_000, lambda count: distributed_solvers.gossip_consensus(network, y.copy(), count))
+    (peer,) = rates(
+        30_000, lambda count: distributed_solvers.gossip_consensus(network, y.copy(), count)
+    )
     print(f"  tvopt gossip {peer:,.0f}/s: {ours / peer:,.0f} times as fast (overhead only)")
 
 

@@ -17,7 +17,9 @@ similar = nx.Graph((i, j) for i in range(AGENTS) for j in range(i + 1, min(i + 4
 
 def draw_points(counts):
     features = [random.normal(size=(count, DIMENSION)) for count in counts]
-    return features, [np.sign(points @ model) for points, model in zip(features, truth, strict=True)]
+    return features, [
+        np.sign(points @ model) for points, model in zip(features, truth, strict=True)
+    ]
 
 
 features, labels = draw_points(random.integers(1, 15, AGENTS))

@@ -14,6 +14,9 @@ NEWTON_STEPS = 500
 CONJUGATE_GRADIENT_STEPS = 1000
 LEAST_CAUTION = 1e-9
 ROUNDING = float(np.finfo(np.float64).eps)
+NOISE = 64 * ROUNDING
+STALLS = 5
+"""Steps that fail to halve, with the gradient down to noise, before there is no more to gain."""
 
 
 class _NewtonSystem:
@@ -30,8 +33,7 @@ class _NewtonSystem:
         self.laplacian = sparse.csr_array(laplacian)
         self.iterative = True
 
-    def step(self, hessians: Floats, gradient: Floats) -> tuple[Floats, Floats]:
-        """The step, and the diagonal of the matrix, both shaped like the gradient."""
+    def step(self, hessians: Floats, gradient: Floats) -> Floats:
         if hessians.ndim == 2:
             hessians = hessians.reshape(-1, 1, 1)
         blocks = np.arange(len(hessians) + 1, dtype=np.int32)
@@ -52,7 +54,7 @@ class _NewtonSystem:
             step = linalg.splu(shifted.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve(
                 downhill
             )
-        return size * step.reshape(gradient.shape), diagonal.reshape(gradient.shape)
+        return size * step.reshape(gradient.shape)
 
 
 def minimise(graph: Graph, loss: Loss) -> Floats:
@@ -65,30 +67,39 @@ def minimise(graph: Graph, loss: Loss) -> Floats:
         tension = np.column_stack([graph.node_sums(flow, second_sign=-1.0) for flow in flows])
         return tension + loss._gradient(models)
 
+    def only_rounding(gradient: Floats, models: Floats, hessians: Floats) -> bool:
+        pulls, size = loss._gradient(models), np.abs(models).max()
+        curvature = hessians if hessians.ndim == 2 else np.abs(hessians).sum(axis=2)
+        in_losses = NOISE * (curvature * size + np.abs(pulls) + pulls_at_zero)
+        in_edges = NOISE * size * graph.node_sums(graph.weights)[:, None]
+        # Stiff edges can hide a pull at every node, but they cancel out of the sum.
+        return bool(
+            np.all(np.abs(gradient) <= in_losses + in_edges)
+            and np.all(np.abs(pulls.sum(axis=0)) <= in_losses.sum(axis=0))
+        )
+
     models = loss._zeros()
-    system = _NewtonSystem(graph, models.shape[1])
-    first_pulls = np.abs(loss._gradient(models)).max()
+    system = _NewtonSystem(graph, loss._dimension)
+    pulls_at_zero = np.abs(loss._gradient(models))
     caution, last_move, stalls = 1.0, np.inf, 0
     for _ in range(NEWTON_STEPS):
-        hessians = loss._hessian(models, caution)
-        gradient = gradient_at(models)
+        hessians, gradient = loss._hessian(models, caution), gradient_at(models)
         if not gradient.any():
             return models
-        step, diagonal = system.step(hessians, gradient)
-        move, size = np.abs(step).max(), np.abs(models).max()
-        if move <= 4 * ROUNDING * size and caution < 0.01:
-            return models + step
-        at_floor = np.all(np.abs(gradient) <= 64 * ROUNDING * (diagonal * size + first_pulls))
-        stalls += bool(at_floor and move > last_move / 2)
-        if stalls == 5:
-            return models
+        step = system.step(hessians, gradient)
+        move = np.abs(step).max()
+        if only_rounding(gradient, models, hessians):
+            stalls += move > last_move / 2
+            if move <= 4 * ROUNDING * np.abs(models).max() or stalls == STALLS:
+                return models
         length = step_length(gradient_at, models, step)
         models, last_move = models + length * step, move
-        caution = (
-            max(caution / 10, LEAST_CAUTION) if length > 0.5 or at_floor else min(caution * 4, 1)
-        )
+        # A step that had to be cut short ran past a reading, where the loss curves again.
+        overshot = 0 < length < 0.5
+        caution = min(caution * 4, 1.0) if overshot else max(caution / 10, LEAST_CAUTION)
     worst = graph.nodes[int(np.abs(gradient_at(models)).max(axis=1).argmax())]
     raise DjamError(
         f"No optimum was found in {NEWTON_STEPS} Newton steps; node {worst!r} is furthest from "
-        "it. Check that its loss is smooth and strongly convex."
+        "it. Each loss must be smooth, and curved enough to register beside the weights: give a "
+        "stronger prior or regularisation, or smaller weights."
     )

@@ -51,17 +51,11 @@ def read_graph(given: Any) -> Graph:
         nodes = tuple(given)
         matrix = _networkx_matrix(given, nodes)
     elif sparse.issparse(given) or isinstance(given, np.ndarray):
-        if given.ndim != 2 or given.shape[0] != given.shape[1] or given.dtype.kind not in "biuf":
-            raise DjamError(
-                f"The weights must be a square matrix of real numbers, but have shape "
-                f"{given.shape} and type {given.dtype}."
-            )
-        nodes = range(given.shape[0])
-        matrix = sparse.csr_array(given, dtype=np.float64)
+        matrix = _square_matrix(given)
+        nodes = range(matrix.shape[0])
     else:
-        raise DjamError(
-            f"The graph is a {type(given).__name__}. Give a NetworkX graph or a SciPy sparse matrix."
-        )
+        kind = type(given).__name__
+        raise DjamError(f"The graph is a {kind}. Give a NetworkX graph or a SciPy sparse matrix.")
     if max(len(nodes), matrix.nnz // 2) > MOST_EDGES:
         raise DjamError(f"The graph is too large: the limit is {MOST_EDGES:,} nodes or edges.")
     if not matrix.has_canonical_format:
@@ -77,6 +71,15 @@ def read_graph(given: Any) -> Graph:
 
 def _edge_name(nodes: Sequence[Hashable], first: int, second: int) -> str:
     return f"edge ({nodes[first]!r}, {nodes[second]!r})"
+
+
+def _square_matrix(given: Any) -> sparse.csr_array:
+    if given.ndim != 2 or given.shape[0] != given.shape[1] or given.dtype.kind not in "biuf":
+        raise DjamError(
+            f"The weights must be a square matrix of real numbers, but have shape {given.shape} "
+            f"and type {given.dtype}."
+        )
+    return sparse.csr_array(given, dtype=np.float64)
 
 
 def _networkx_matrix(graph: Any, nodes: Sequence[Hashable]) -> sparse.csr_array:
@@ -104,7 +107,7 @@ def _check_weights(
         raise DjamError(f"The weight of {_edge_name(nodes, rows[index], columns[index])} {reason}")
 
 
-def _check_symmetry(nodes: Sequence[Hashable], matrix: sparse.csr_array) -> None:
+def _check_symmetry(nodes: Sequence[Hashable], matrix: Any) -> None:
     rows, columns = (matrix != matrix.T).nonzero()
     if not len(rows):
         return

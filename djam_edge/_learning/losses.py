@@ -40,8 +40,12 @@ class Loss(ABC):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} loss for models of shape {self.shape}>"
 
+    @property
+    def _dimension(self) -> int:
+        return self.shape[1] if self.shape[1:] else 1
+
     def _zeros(self) -> Floats:
-        return np.zeros(self.shape).reshape(self.shape[0], -1)
+        return np.zeros((self.shape[0], self._dimension))
 
     @abstractmethod
     def _gradient(self, models: Floats) -> Floats: ...
@@ -71,6 +75,13 @@ class TableLoss(Loss):
 
 class SeparableLoss(TableLoss):
     """Huber's loss or its quadratic limit, for each dimension apart."""
+
+    _SHARE_IN_CURVED_PART = 1.0
+    _y: Floats
+    _precision: Floats
+    _max_pull: Floats
+    _prior_precision: Floats
+    _prior_mean: Floats
 
     def _read_centres(self, name: str, given: ArrayLike) -> Floats:
         centres = numbers(name, given)
@@ -105,7 +116,8 @@ class SeparableLoss(TableLoss):
         return self._precision * np.where(excess > 1, caution / excess, 1.0) + self._prior_precision
 
     def _curvature(self) -> Floats:
-        curvature: Floats = (self._precision + self._prior_precision).mean(axis=1)
+        typical = self._SHARE_IN_CURVED_PART * self._precision + self._prior_precision
+        curvature: Floats = typical.mean(axis=1)
         return curvature
 
     def _lipschitz(self) -> Floats:
@@ -119,6 +131,8 @@ class Huber(SeparableLoss):
     h(r) is r²/2 up to |r| = delta, and linear beyond. `y` is shaped (nodes,) or (nodes, p), with
     NaN for a missing reading. Each parameter is a scalar, a value a node, or shaped like `y`.
     """
+
+    _SHARE_IN_CURVED_PART = 0.7  # of normal noise, at the usual delta of 1
 
     def __init__(
         self,

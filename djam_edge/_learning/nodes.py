@@ -16,16 +16,17 @@ def node_configs(
     """A node for each row. `tolerance` is the change in a message that is worth a frame."""
     check_problem(problem)
     graph, loss = problem._graph, problem._loss
-    dimension = loss._zeros().shape[1]
+    dimension = loss._dimension
     if method not in ("djam", "wave"):
         raise DjamError(f"Real nodes run 'djam' or 'wave', not {method!r}.")
     if not isinstance(loss, TableLoss):
         raise DjamError("Real nodes cannot call Python. Use Huber, Quadratic, Ridge or Logistic.")
     if dimension > MAX_DIMENSION:
         raise DjamError(f"Models have {dimension} numbers, but a real node holds {MAX_DIMENSION}.")
-    if graph.degrees.max() > MAX_LINKS:
+    busiest = int(graph.degrees.argmax())
+    if graph.degrees[busiest] > MAX_LINKS:
         raise DjamError(
-            f"Node {graph.nodes[graph.degrees.argmax()]!r} has {graph.degrees.max()} neighbours, "
+            f"Node {graph.nodes[busiest]!r} has {graph.degrees[busiest]} neighbours, "
             f"but a real node holds {MAX_LINKS}."
         )
     tolerances = [scalar("tolerance", tolerance, "zero or more")] * dimension

@@ -1,8 +1,5 @@
-"""Running a method: its budget, its trials on all cores, and what comes back."""
+"""Running a method: what the user asks for, and what comes back."""
 
-import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,11 +13,10 @@ from djam_edge._learning.graph import Graph
 from djam_edge._learning.methods import METHODS, Traffic, simulator_for
 from djam_edge._learning.problem import Problem, check_problem
 from djam_edge._learning.schedule import Schedule, read_schedule
-from djam_edge._learning.smooth import Smooth
+from djam_edge._learning.study import Study
 
 DEFAULT_EXCHANGES = 100_000
 SWEEPS_TO_GIVE_UP = 1_000_000
-MOST_NUMBERS_KEPT = 2**29
 BYTES_A_NUMBER = 8
 
 
@@ -88,62 +84,50 @@ def simulate(
         threads: How many trials run at once (default: one a core). It never changes the result.
     """
     check_problem(problem)
-    graph, shape = problem._graph, problem._loss.shape
+    graph = problem._graph
     simulator = simulator_for(problem, method, rho, start)
     traffic = METHODS[method]
     available = _set_schedule(simulator, graph, traffic, schedule)
     budget = _budget(graph, exchanges, available, tolerance)
-    goal = -1.0 if tolerance is None else scalar("tolerance", tolerance, "positive")
-    count = 1 if trials is None else whole("trials", trials, 1)
     if trace_every is not None:
         every = whole("trace_every", trace_every, 1)
     elif trace_models:
         raise DjamError("trace_models needs trace_every, the exchanges between two records.")
     else:
         every = 0 if tolerance is None else max(len(graph.weights), 1)
-    points = -(-budget // every) + 1 if trace_every else 0
-    size = int(np.prod(shape))
-    if count * (size + points * (1 + size * trace_models)) > MOST_NUMBERS_KEPT:
-        raise DjamError(
-            "The results would take more than 4 GiB. Give fewer trials or exchanges, or a larger "
-            "trace_every."
-        )
-
-    seeds = np.random.SeedSequence(whole("seed", seed, 0)).generate_state(count, np.uint64)
-    optimum = problem._optimum.ravel() if every else None
-    models = np.empty((count, *shape))
-    errors = np.full((count, points), np.nan)
-    history = np.full((count, points if trace_models else 0, *shape), np.nan)
-    made, converged = np.zeros(count, np.int64), np.zeros(count, np.bool_)
-
-    def play(trial: int) -> None:
-        results = models[trial].ravel(), errors[trial], history[trial].ravel()
-        made[trial], converged[trial] = simulator.run(
-            int(seeds[trial]), budget, every, optimum, goal, *results
-        )
-
-    if threads is None:  # Python losses hold the GIL, so more threads would only contend
-        threads = 1 if isinstance(problem._loss, Smooth) else _cores()
-    _in_threads(play, count, min(count, whole("threads", threads, 1)), simulator.stop)
+    study = Study(
+        problem,
+        simulator,
+        seed=whole("seed", seed, 0),
+        trials=1 if trials is None else whole("trials", trials, 1),
+        threads=None if threads is None else whole("threads", threads, 1),
+        every=every,
+        tolerance=None if tolerance is None else scalar("tolerance", tolerance, "positive"),
+    )
+    if trace_every and tolerance and exchanges is None:
+        # The trace needs its length beforehand, and a run repeats exactly.
+        longest = int(study.play(budget).exchanges.max())
+        budget = min(budget, -(-longest // every) * every)
+    outcome = study.play(budget, keep_errors=bool(trace_every), keep_models=bool(trace_models))
 
     def by_trial(values: NDArray[Any]) -> Any:
         return values if trials is not None else values[0].item() if values.ndim == 1 else values[0]
 
     def counts(exchanges: Any) -> tuple[Any, Any, Any]:
         messages = exchanges * traffic.messages_an_exchange
-        numbers = traffic.vectors_a_message * (size // shape[0])
+        numbers = traffic.vectors_a_message * problem._loss._dimension
         return exchanges, messages, messages * numbers * BYTES_A_NUMBER
 
     trace = None
-    if points:
-        reached = np.count_nonzero(~np.isnan(errors), axis=1).max()
+    if trace_every:
+        points = np.count_nonzero(~np.isnan(outcome.errors), axis=1).max()
         trace = Trace(
-            *counts(np.minimum(np.arange(reached, dtype=np.int64) * every, budget)),
-            by_trial(errors[:, :reached]),
-            by_trial(history[:, :reached]) if trace_models else None,
+            *counts(np.minimum(np.arange(points, dtype=np.int64) * every, budget)),
+            by_trial(outcome.errors[:, :points]),
+            by_trial(outcome.history[:, :points]) if trace_models else None,
         )
-    verdict = None if tolerance is None else by_trial(converged)
-    return Run(by_trial(models), *counts(by_trial(made)), verdict, trace)
+    converged = None if tolerance is None else by_trial(outcome.converged)
+    return Run(by_trial(outcome.models), *counts(by_trial(outcome.exchanges)), converged, trace)
 
 
 def _set_schedule(
@@ -173,27 +157,3 @@ def _budget(
     if available is not None and budget > available:
         raise DjamError(f"exchanges is {budget:,}, but the schedule holds only {available:,}.")
     return budget if len(graph.weights) else 0
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _in_threads(
-    play: Callable[[int], None], trials: int, threads: int, stop: Callable[[], None]
-) -> None:
-    """Even one trial gets a thread, which leaves the main one free to notice Ctrl-C."""
-    waiting = iter(range(trials))
-
-    def work() -> None:
-        for trial in waiting:
-            play(trial)
-
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            for worker in [pool.submit(work) for _ in range(threads)]:
-                worker.result()
-        finally:
-            for _ in waiting:
-                pass
-            stop()

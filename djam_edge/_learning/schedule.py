@@ -41,7 +41,7 @@ def _link_chances(graph: Graph, probabilities: Mapping[Any, float]) -> Floats:
     if (rare := chances * len(chances) < LEAST_CHANCE * chances.sum()).any() or not values.size:
         raise DjamError(
             f"The schedule would never wake {graph.edge_name(int(rare.argmax()))}, so the optimum "
-            f"cannot be reached. Give every edge a probability of at least {LEAST_CHANCE:g} of the mean."
+            f"cannot be reached. Give each edge at least {LEAST_CHANCE:g} of the mean probability."
         )
     return np.repeat(chances, 2)
 

@@ -85,7 +85,8 @@ class Smooth(Loss):
         if not (np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 0):
             raise DjamError(
                 f"The loss of node {node} is not strongly convex at {x}, so the problem may have "
-                "no unique optimum. Check the gradient's sign, or add a small quadratic term."
+                "no unique optimum. Check the gradient's sign, or add a small quadratic term. If "
+                "it is convex but very badly scaled, give `hessians`."
             )
         return hessian
 
@@ -97,7 +98,7 @@ class Smooth(Loss):
 
         for _ in range(NEWTON_STEPS):
             hessian = self._node_hessian(node, x) + a * np.eye(len(x))
-            step = -np.linalg.solve(hessian, gradient(x))
+            step = np.linalg.solve(hessian, -gradient(x)).astype(np.float64)
             if np.abs(step).max() <= LAST_STEP * np.abs(x).max():
                 return x + step
             moved = x + step_length(gradient, x, step) * step

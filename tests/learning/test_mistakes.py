@@ -33,7 +33,7 @@ def weighted(weight, kind=nx.Graph):
         (weighted(1, nx.DiGraph), "edge ('a', 'b') is 5.0 one way and 0.0 the other"),
         (nx.MultiGraph([(0, 1), (1, 2), (1, 2, {"weight": -0.5})]), "edge (1, 2) is -0.5"),
         (sparse.csr_array([[0, 1, 0], [1, 0, 2], [0, 3, 0]]), "edge (1, 2) is 2.0 one way and 3.0"),
-        (sparse.csr_array([[0, 0, 0], [0, 0, 0], [4, 0, 0]]), "edge (2, 0) is 4.0 one way and 0.0"),
+        (sparse.csr_array([[0, 0, 0], [0, 0, 0], [4, 0, 0]]), "edge (0, 2) is 0.0 one way and 4.0"),
         (nx.laplacian_matrix(PATH), "edge (0, 1) is -1"),
         (sparse.csr_array((3, 2)), "shape (3, 2)"),
         (np.eye(3) * 1j, "type complex128"),

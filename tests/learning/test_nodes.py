@@ -8,6 +8,7 @@ import pytest
 from support.reference import LOSS_KINDS, random_case, random_edges, relative_error
 
 import djam_edge as dj
+from djam_edge._core.config import LinkState
 from djam_edge._core.loss import Loss
 from djam_edge._core.node import Node
 from djam_edge._learning.nodes import node_configs
@@ -28,11 +29,17 @@ class Wires:
             for link, frame in self.nodes[row].poll(0):
                 self.frames[row, self.neighbours[row][link]] = frame
 
-    def exchange(self, i, j):
-        for sender, receiver in (i, j), (j, i):
+    def deliver(self, *directions):
+        for sender, receiver in directions:
             if frame := self.frames.pop((sender, receiver), None):
                 self.nodes[receiver].receive(self.neighbours[receiver].index(sender), frame, 0)
-        self.poll([i, j])
+        self.poll({receiver for _, receiver in directions})
+
+    def greet(self):
+        """Pass frames in lockstep until every node has heard each neighbour's solitary model."""
+        while any(state != LinkState.UP for node in self.nodes for state, *_ in node.links()):
+            assert self.frames
+            self.deliver(*self.frames)
 
     def models(self):
         return np.array([[value for _, value, *_ in node.estimates()] for node in self.nodes])
@@ -40,11 +47,17 @@ class Wires:
 
 @pytest.mark.parametrize("kind", LOSS_KINDS)
 @pytest.mark.parametrize("method", ["djam", "wave"])
-def test_real_nodes_reach_the_optimum(kind, method):
+def test_real_nodes_follow_the_same_path_to_the_optimum(kind, method):
     case = random_case(kind)
     wires = Wires(node_configs(case.problem, method, tolerance=0))
-    for i, j in random_edges(np.random.default_rng(0), case.weights, 10_000).tolist():
-        wires.exchange(i, j)
+    solitary = wires.models().squeeze()
+    wires.greet()
+    edges = random_edges(np.random.default_rng(0), case.weights, 6000)
+    options = {"schedule": edges, "start": solitary, "trace_every": 1, "trace_models": True}
+    path = dj.simulate(case.problem, method, **options).trace.models
+    for (i, j), models in zip(edges.tolist(), path, strict=False):
+        assert relative_error(wires.models(), models) < 1e-12
+        wires.deliver((i, j), (j, i))
     assert relative_error(wires.models(), dj.solve(case.problem)) < 1e-12
 
 

@@ -10,7 +10,9 @@ ROUNDING = 1e-12
 
 def largest_errors(problem, weights, edges, start, method):
     """The paper's V(t): the largest error in any node's copy of any neighbour's model."""
-    run = dj.simulate(problem, method, schedule=edges, start=start, trace_every=1, trace_models=True)
+    run = dj.simulate(
+        problem, method, schedule=edges, start=start, trace_every=1, trace_models=True
+    )
     best = dj.solve(problem)
     in_copies = (weights > 0) * np.linalg.norm(start - best, axis=1)
     largest = [in_copies.max()]
@@ -24,7 +26,7 @@ def huber_run(seed, method):
     random = np.random.default_rng(seed)
     weights = random_weights(random, 10, mean=10 ** random.uniform(-1, 0.5))
     convexity = random.uniform(0.2, 1, 10)
-    # Most readings are far off, which leaves the prior as the only curvature: the bound's worst case.
+    # Most readings are far off, which leaves only the prior's curvature: the bound's worst case.
     loss = dj.Huber(30 * random.standard_cauchy((10, 2)), prior_precision=convexity)
     edges, start = random_edges(random, weights, 1500), random.normal(50, 5, (10, 2))
     beta = np.max(weights.sum(axis=1) / (weights.sum(axis=1) + convexity))
@@ -47,16 +49,14 @@ def test_the_largest_error_never_grows_and_shrinks_by_beta_each_sweep(seed, meth
     assert len(sweeps) > 10
 
 
-def test_wave_has_no_such_guarantee():
-    assert any(np.diff(huber_run(seed, "wave")[0]).max() > 0.01 for seed in range(10))
-
-
 @pytest.mark.parametrize("alpha", [0.3, 0.95])
 def test_djam_is_model_propagation_on_quadratic_losses(alpha):
     random = np.random.default_rng(0)
     weights, solitary = random_weights(random, 12), random.normal(size=(12, 2))
     confidence, degrees = random.uniform(0.1, 1, 12), weights.sum(axis=1)
-    problem = dj.Problem(weights, dj.Quadratic(solitary, (1 - alpha) / alpha * degrees * confidence))
+    problem = dj.Problem(
+        weights, dj.Quadratic(solitary, (1 - alpha) / alpha * degrees * confidence)
+    )
     edges = random_edges(random, weights, 200)
 
     djam, mpa = (

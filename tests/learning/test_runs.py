@@ -53,7 +53,9 @@ def test_a_round_that_would_pass_the_budget_is_not_played():
 def test_a_trace_shows_what_shorter_runs_give_and_changes_nothing(problem, method, schedule):
     run = dj.simulate(problem, method, 5000, schedule=schedule, trace_every=777, trace_models=True)
     assert run.trace.exchanges.tolist() == [*range(0, 5000, 777), 5000]
-    for count, models, error in zip(run.trace.exchanges, run.trace.models, run.trace.errors, strict=True):
+    for count, models, error in zip(
+        run.trace.exchanges, run.trace.models, run.trace.errors, strict=True
+    ):
         assert np.array_equal(models, dj.simulate(problem, method, count, schedule=schedule).models)
         assert error == pytest.approx(relative_error(models, dj.solve(problem)))
 
@@ -105,9 +107,9 @@ def test_one_seed_gives_each_method_the_same_edges(problem):
     ],
 )
 def test_edges_wake_as_often_as_the_schedule_says(schedule, shares):
-    problem = dj.Problem(KITE, dj.Quadratic(np.arange(5) + 1, confidence=1e-6))
+    problem = dj.Problem(KITE, dj.Quadratic(np.sqrt([2, 3, 5, 7, 11])))
     options = {"trace_every": 1, "trace_models": True, "trials": 1000}
-    trace = dj.simulate(problem, "wave", 20, schedule=schedule, **options).trace
+    trace = dj.simulate(problem, "cl-admm", 20, schedule=schedule, **options).trace
     moved = np.diff(trace.models, axis=1) != 0
     counts = [np.sum(moved[..., i] & moved[..., j]) for i, j in KITE.edges]
     assert stats.chisquare(counts, np.multiply(shares, 20_000 / sum(shares))).pvalue > 1e-3
