@@ -11,8 +11,10 @@ const TICKS_MS = [
 ];
 
 class Chart {
-  constructor(canvas) {
+  constructor(canvas, cursor) {
     this.canvas = canvas;
+    this.cursor = cursor;
+    this.drawn = [];
     this.show(0, frames - 1);
   }
 
@@ -45,12 +47,22 @@ class Chart {
     return clamp(this.first + Math.floor(share * (this.span + 1)), this.first, this.last);
   }
 
-  /** `dragged` is the pair of frames that the pointer is choosing, if any. */
-  draw(channel, sensor, frame, dragged) {
+  /** Mark one frame, or the stretch that the pointer is choosing. */
+  mark(from, to) {
+    this.cursor.style.left = `${this.x(from)}px`;
+    this.cursor.style.width = `${this.x(to) - this.x(from)}px`;
+  }
+
+  draw(channel, sensor) {
+    const view = [channel, sensor, this.first, this.last, this.canvas.clientWidth, colour("ink")];
+    if (view.every((part, i) => part === this.drawn[i])) return;
+    this.drawn = view;
     const [reading, estimate, sd, status] = ["reading", "estimate", "sd", "status"].map((name) =>
       channel[name][sensor].subarray(this.first, this.last + 1),
     );
-    const [lower, upper] = [-1, 1].map((side) => estimate.map((e, i) => e + side * BAND_SDS * sd[i]));
+    const [lower, upper] = [-1, 1].map((side) =>
+      estimate.map((e, i) => e + side * BAND_SDS * sd[i]),
+    );
     this.fitValues(reading, estimate, [lower, upper], 10 ** -channel.decimals);
     const pen = freshPen(this.canvas);
     this.drawValueAxis(pen);
@@ -58,10 +70,6 @@ class Chart {
     this.drawMissing(pen, status);
     this.drawEstimate(pen, estimate, lower, upper);
     this.drawReadings(pen, reading, status);
-
-    const [from, to] = dragged ?? [frame, frame];
-    [pen.fillStyle, pen.globalAlpha] = [colour("ink"), dragged ? 0.12 : 0.7];
-    pen.fillRect(this.x(from) - 0.5, 0, this.x(to) - this.x(from) + 1, this.bottom);
   }
 
   /** Wild readings and wide bands are left off the scale, or they would flatten the estimate. */
@@ -93,7 +101,9 @@ class Chart {
   }
 
   drawTimeAxis(pen) {
-    const [firstMs, lastMs] = [this.first, this.last].map((frame) => run.start_ms + frame * frameMs);
+    const [firstMs, lastMs] = [this.first, this.last].map(
+      (frame) => run.start_ms + frame * frameMs,
+    );
     const leastGapMs = Math.max(((lastMs - firstMs) * 85) / (this.right - this.left), frameMs);
     const gapMs = TICKS_MS.find((ms) => ms >= leastGapMs) ?? TICKS_MS.at(-1);
     const year = gapMs > 28 * DAY_MS ? "2-digit" : undefined;
@@ -103,7 +113,12 @@ class Chart {
       const text =
         ms % DAY_MS
           ? date.toISOString().slice(11, gapMs < MINUTE_MS ? 19 : 16)
-          : date.toLocaleDateString("en-GB", { day: "numeric", month: "short", year, timeZone: "UTC" });
+          : date.toLocaleDateString("en-GB", {
+              day: "numeric",
+              month: "short",
+              year,
+              timeZone: "UTC",
+            });
       const half = pen.measureText(text).width / 2;
       pen.fillRect(Math.round(x), this.bottom, 1, 4);
       pen.fillText(text, Math.min(x, this.canvas.clientWidth - half), this.bottom + 14);
@@ -112,8 +127,12 @@ class Chart {
 
   drawMissing(pen, status) {
     pen.beginPath();
-    for (let start = status.indexOf(MISSING), end; start >= 0; start = status.indexOf(MISSING, end)) {
-      for (end = start; status[end] === MISSING; ) end++;
+    for (
+      let start = status.indexOf(MISSING), end;
+      start >= 0;
+      start = status.indexOf(MISSING, end)
+    ) {
+      for (end = start; status[end] === MISSING;) end++;
       const [from, to] = [start, end].map((i) => this.x(this.first + i - 0.5));
       pen.rect(from, PLOT_PX.top, to - from, this.bottom - PLOT_PX.top);
     }
@@ -157,7 +176,13 @@ class Chart {
         drawn.add(pixel);
         const off = (value < this.low) - (value > this.high);
         pen.beginPath();
-        if (off) for (const [dx, dy] of [[-3, -1], [0, 6], [3, -1]]) pen.lineTo(x + dx, y + off * dy);
+        if (off)
+          for (const [dx, dy] of [
+            [-3, -1],
+            [0, 6],
+            [3, -1],
+          ])
+            pen.lineTo(x + dx, y + off * dy);
         else pen.arc(x, y, size, 0, 2 * Math.PI);
         pen.fill();
       });

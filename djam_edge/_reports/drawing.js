@@ -40,7 +40,10 @@ function drawTrouble(canvas, channel) {
   );
   const total = suspect.map((tally, bar) => tally + missing[bar]);
   const tallest = Math.max(3, ...total);
-  for (const [name, tally] of [["missing", total], ["suspect", suspect]]) {
+  for (const [name, tally] of [
+    ["missing", total],
+    ["suspect", suspect],
+  ]) {
     pen.fillStyle = colour(name);
     pen.beginPath();
     tally.forEach((sensors, bar) => {

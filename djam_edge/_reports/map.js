@@ -105,7 +105,10 @@ class SensorMap {
       const squared = (point[0] - x) ** 2 + (point[1] - y) ** 2;
       if (squared >= furthestSquared) continue;
       const distance = Math.sqrt(squared);
-      near.splice(near.findLastIndex((other) => other.distance < distance) + 1, 0, { sensor, distance });
+      near.splice(near.findLastIndex((other) => other.distance < distance) + 1, 0, {
+        sensor,
+        distance,
+      });
       if (near.length > most) near.pop();
       if (near.length === most) furthestSquared = near.at(-1).distance ** 2;
     }
@@ -188,7 +191,9 @@ class SensorMap {
       const lift = [12, 17, 22][urgency(sensor)];
       const isFree = (y) =>
         urgency(sensor) === 2 ||
-        taken.every((o) => Math.abs(o.x - x) > o.half + half || Math.abs(o.y - y) > (o.half ? 15 : 10));
+        taken.every(
+          (o) => Math.abs(o.x - x) > o.half + half || Math.abs(o.y - y) > (o.half ? 15 : 10),
+        );
       const y = [-lift, lift].map((shift) => this.points[sensor][1] + shift).find(isFree);
       if (y === undefined) continue;
       taken.push({ x, y, half });
@@ -215,7 +220,11 @@ class SensorMap {
     });
     const metres = roundUp(30 / this.pixelsPerMetre);
     pen.fillRect(2, bottom + 4, metres * this.pixelsPerMetre, 2);
-    pen.fillText(metres < 1000 ? `${+metres.toPrecision(1)} m` : `${metres / 1000} km`, 2, bottom - 5);
+    pen.fillText(
+      metres < 1000 ? `${+metres.toPrecision(1)} m` : `${metres / 1000} km`,
+      2,
+      bottom - 5,
+    );
   }
 }
 
@@ -223,7 +232,12 @@ class SensorMap {
 function drawStatusShape(pen, x, y, size, status, fill) {
   pen.beginPath();
   if (status === SUSPECT) {
-    for (const [dx, dy] of [[0, -1], [1, 0], [0, 1], [-1, 0]]) {
+    for (const [dx, dy] of [
+      [0, -1],
+      [1, 0],
+      [0, 1],
+      [-1, 0],
+    ]) {
       pen.lineTo(x + 1.4 * size * dx, y + 1.4 * size * dy);
     }
     pen.closePath();

@@ -7,7 +7,7 @@ const SLOWEST_FRAME_MS = 250;
 const element = (id) => document.getElementById(id);
 const channels = await Promise.all(run.channels.map(unpack));
 const map = new SensorMap(element("map"));
-const chart = new Chart(element("chart"));
+const chart = new Chart(element("chart"), element("cursor"));
 const chosen = { channel: 0, sensor: 0, frame: frames - 1 };
 let dragged = null;
 let player = null;
@@ -36,7 +36,8 @@ function draw() {
   const now = (name) => channel[name].map((row) => row[frame]);
   const range = colourRange(channel, now("estimate"));
   map.draw(now(element("layer").value), now("status"), range, sensor);
-  chart.draw(channel, sensor, frame, dragged);
+  chart.draw(channel, sensor);
+  chart.mark(...extent(dragged ?? [frame]));
 
   const time = spellTime(stepTimeMs(frame * run.stride));
   element("time").textContent = element("slider").ariaValueText = time;
@@ -48,10 +49,12 @@ function draw() {
   element("readout").replaceChildren(...readout(channel, sensor, frame));
   element("zoom-in").disabled = chart.span <= FEWEST_FRAMES;
   element("zoom-out").disabled = chart.span === frames - 1;
-  element("faults").querySelectorAll("button").forEach((button, rank) => {
-    const fault = run.faults[rank];
-    button.ariaCurrent = fault.sensor === sensor && fault.channel === chosen.channel;
-  });
+  element("faults")
+    .querySelectorAll("button")
+    .forEach((button, rank) => {
+      const fault = run.faults[rank];
+      button.ariaCurrent = fault.sensor === sensor && fault.channel === chosen.channel;
+    });
 }
 
 /** Raw readings get the estimates' scale, so that a wrong one stands out. */
@@ -64,7 +67,9 @@ function colourRange(channel, estimates) {
 }
 
 function readout(channel, sensor, frame) {
-  const [reading, estimate, sd] = ["reading", "estimate", "sd"].map((name) => channel[name][sensor][frame]);
+  const [reading, estimate, sd] = ["reading", "estimate", "sd"].map(
+    (name) => channel[name][sensor][frame],
+  );
   const status = STATUSES[channel.status[sensor][frame]];
   const band = `${spellNumber(estimate, channel.decimals)} ± ${spellValue(BAND_SDS * sd, channel)}`;
   return [
@@ -85,7 +90,9 @@ function describeRun() {
   ].join(" · ");
   for (const [status, share] of Object.entries(run.shares)) {
     if (status === "unchecked" && !share) continue;
-    element("shares").append(make("div", "", make("dt", "quiet", status), make("dd", status, spellShare(share))));
+    element("shares").append(
+      make("div", "", make("dt", "quiet", status), make("dd", status, spellShare(share))),
+    );
   }
   if (run.stride > 1) {
     element("thinning").textContent =
@@ -95,7 +102,8 @@ function describeRun() {
   const faulty = new Set(run.faults.map((fault) => fault.sensor)).size;
   element("fault-count").textContent = `${faulty} of ${run.sensors.length}`;
   element("no-faults").hidden = faulty > 0;
-  element("no-faults").textContent = "None. No reading was suspect, and no sensor's gaps stand out.";
+  element("no-faults").textContent =
+    "None. No reading was suspect, and no sensor's gaps stand out.";
 }
 
 function listMoreFaults() {
@@ -104,7 +112,8 @@ function listMoreFaults() {
     const shares = ["suspect", "missing"]
       .filter((status) => fault[`${status}_share`])
       .map((status) => `${spellShare(fault[`${status}_share`])} ${status}`);
-    const since = fault.since_step === null ? "" : `Failing since ${spellTime(stepTimeMs(fault.since_step))}`;
+    const since =
+      fault.since_step === null ? "" : `Failing since ${spellTime(stepTimeMs(fault.since_step))}`;
     const channel = channels.length > 1 ? ` ${channels[fault.channel].name}` : "";
     const button = make(
       "button",
@@ -123,7 +132,9 @@ function listMoreFaults() {
 function togglePlay() {
   const intervalMs = clamp(PLAY_MS / frames, 50, SLOWEST_FRAME_MS);
   const advance = () => {
-    choose({ frame: Math.min(chosen.frame + Math.ceil((frames * intervalMs) / PLAY_MS), frames - 1) });
+    choose({
+      frame: Math.min(chosen.frame + Math.ceil((frames * intervalMs) / PLAY_MS), frames - 1),
+    });
     if (chosen.frame === frames - 1) togglePlay();
   };
   if (!player && chosen.frame === frames - 1) choose({ frame: 0 });
@@ -139,13 +150,20 @@ function connectControls() {
   const stops = FIELD_COLOURS.map((parts) => `rgb(${parts})`);
   element("scale").style.background = `linear-gradient(to right, ${stops})`;
 
-  for (const [id, what] of [["sensor", "sensor"], ["channel", "channel"], ["slider", "frame"]]) {
+  for (const [id, what] of [
+    ["sensor", "sensor"],
+    ["channel", "channel"],
+    ["slider", "frame"],
+  ]) {
     element(id).oninput = ({ target }) => choose({ [what]: Number(target.value) });
   }
   element("layer").onchange = element("fixed-colours").onchange = draw;
   element("more-faults").onclick = listMoreFaults;
   element("play").onclick = togglePlay;
-  for (const [id, factor] of [["zoom-in", 1 / 3], ["zoom-out", 3]]) {
+  for (const [id, factor] of [
+    ["zoom-in", 1 / 3],
+    ["zoom-out", 3],
+  ]) {
     element(id).onclick = () => {
       chart.centreOn(chosen.frame, chart.span * factor);
       draw();

@@ -68,12 +68,17 @@ def _run(network: Network, estimates: Estimates) -> dict[str, Any]:
 
 def _channel(estimates: Estimates, channel: int, stride: int) -> dict[str, Any]:
     """Arrays of a row a sensor. Values are counted from `centre`, so that 32 bits hold them."""
-    arrays: list[NDArray[Any]] = [estimates.readings.values, estimates.estimate, estimates.sd, estimates.status]
+    arrays: list[NDArray[Any]] = [
+        estimates.readings.values,
+        estimates.estimate,
+        estimates.sd,
+        estimates.status,
+    ]
     steps = _telling_steps(estimates.status[..., channel], stride)
     reading, estimate, sd, status = (
         np.take_along_axis(array[..., channel], steps, axis=0).T for array in arrays
     )
-    centre = round(_median(estimate[np.isfinite(estimate)], 0.0))
+    centre = round(_median(estimate, 0.0))
     decimals = max(0, int(np.ceil(0.5 - np.log10(_median(sd[sd > 0], 0.1)))))
 
     def packed(values: NDArray[np.float64]) -> str:
@@ -98,7 +103,8 @@ def _telling_steps(status: NDArray[np.uint8], stride: int) -> NDArray[np.intp]:
 
 
 def _median(values: NDArray[np.float64], if_empty: float) -> float:
-    return float(np.median(values)) if len(values) else if_empty
+    finite = values[np.isfinite(values)]
+    return float(np.median(finite)) if len(finite) else if_empty
 
 
 def _packed(array: NDArray[Any]) -> str:

@@ -4,10 +4,10 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
-
-from djam_edge._reports import page as report
 from support.runs import Run
 from support.tools import lacking, require
+
+from djam_edge._reports import page as report
 
 try:
     from playwright.sync_api import expect, sync_playwright
@@ -17,7 +17,8 @@ except ImportError:
 PATIENCE_MS = 90_000
 COUNT_RED_PIXELS = """canvas => {
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-  return data.filter((red, i) => i % 4 == 0 && red > 190 && data[i + 1] < 70 && data[i + 3] > 200).length;
+  const isRed = (red, i) => i % 4 == 0 && red > 190 && data[i + 1] < 70 && data[i + 3] > 200;
+  return data.filter(isRed).length;
 }"""
 
 
@@ -102,7 +103,13 @@ def test_a_fault_the_map_and_the_chart_each_choose(show, faulty):
 
 def test_names_stay_text_and_fit_a_phone(show):
     markup = "<img src=missing.png onerror=alert(1)>"
-    ids = ["</script><script>alert(1)</script>", "<!--", markup, "$title ${x} \u2028\\", "温室" * 60]
+    ids = [
+        "</script><script>alert(1)</script>",
+        "<!--",
+        markup,
+        "$title ${x} \u2028\\",
+        "温室" * 60,
+    ]
     run = Run(ids, 20, {markup: "<b>"})
     for sensor in range(len(ids)):
         run.lie(np.s_[sensor:], sensor, by=9)
