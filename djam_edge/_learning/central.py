@@ -12,7 +12,7 @@ from djam_edge._learning.losses import Loss
 
 NEWTON_STEPS = 500
 CONJUGATE_GRADIENT_STEPS = 1000
-LEAST_CAUTION = 1e-9
+LEAST_CAUTION = 1e-12
 ROUNDING = float(np.finfo(np.float64).eps)
 NOISE = 64 * ROUNDING
 STALLS = 5
@@ -33,7 +33,7 @@ class _NewtonSystem:
         self.laplacian = sparse.csr_array(laplacian)
         self.iterative = True
 
-    def step(self, hessians: Floats, gradient: Floats) -> Floats:
+    def step(self, hessians: Floats, gradient: Floats, accuracy: float) -> Floats:
         if hessians.ndim == 2:
             hessians = hessians.reshape(-1, 1, 1)
         blocks = np.arange(len(hessians) + 1, dtype=np.int32)
@@ -45,7 +45,7 @@ class _NewtonSystem:
             scaling = sparse.diags_array(1 / diagonal)
             with np.errstate(all="ignore"):
                 step, failure = linalg.cg(
-                    matrix, downhill, rtol=1e-6, maxiter=CONJUGATE_GRADIENT_STEPS, M=scaling
+                    matrix, downhill, rtol=accuracy, maxiter=CONJUGATE_GRADIENT_STEPS, M=scaling
                 )
             self.iterative = not failure
         if not self.iterative:
@@ -67,32 +67,35 @@ def minimise(graph: Graph, loss: Loss) -> Floats:
         tension = np.column_stack([graph.node_sums(flow, second_sign=-1.0) for flow in flows])
         return tension + loss._gradient(models)
 
-    def only_rounding(gradient: Floats, models: Floats, hessians: Floats) -> bool:
-        pulls, size = loss._gradient(models), np.abs(models).max()
-        curvature = hessians if hessians.ndim == 2 else np.abs(hessians).sum(axis=2)
-        in_losses = NOISE * (curvature * size + np.abs(pulls) + pulls_at_zero)
-        in_edges = NOISE * size * graph.node_sums(graph.weights)[:, None]
-        # Stiff edges can hide a pull at every node, but they cancel out of the sum.
-        return bool(
-            np.all(np.abs(gradient) <= in_losses + in_edges)
-            and np.all(np.abs(pulls.sum(axis=0)) <= in_losses.sum(axis=0))
-        )
-
     models = loss._zeros()
     system = _NewtonSystem(graph, loss._dimension)
-    pulls_at_zero = np.abs(loss._gradient(models))
+    stiffness, pulls_at_zero = (
+        graph.node_sums(graph.weights)[:, None],
+        np.abs(loss._gradient(models)),
+    )
     caution, last_move, stalls = 1.0, np.inf, 0
     for _ in range(NEWTON_STEPS):
-        hessians, gradient = loss._hessian(models, caution), gradient_at(models)
+        hessians, pulls = loss._hessian(models, caution), loss._gradient(models)
+        gradient = gradient_at(models)
         if not gradient.any():
             return models
-        step = system.step(hessians, gradient)
+
+        size = np.abs(models).max()
+        curvature = hessians if hessians.ndim == 2 else np.abs(hessians).sum(axis=2)
+        noise = NOISE * (curvature * size + np.abs(pulls) + pulls_at_zero)
+        near = np.all(np.abs(gradient) <= noise + NOISE * stiffness * size)
+        # Stiff edges can hide a pull at every node, but they cancel out of the sum.
+        balanced = np.all(np.abs(pulls.sum(axis=0)) <= noise.sum(axis=0))
+
+        step = system.step(hessians, gradient, 1e-13 if near and not balanced else 1e-6)
         move = np.abs(step).max()
-        if only_rounding(gradient, models, hessians):
+        if near and balanced:
             stalls += move > last_move / 2
-            if move <= 4 * ROUNDING * np.abs(models).max() or stalls == STALLS:
+            if move <= 4 * ROUNDING * size or stalls == STALLS:
                 return models
-        length = step_length(gradient_at, models, step)
+
+        too_short_to_judge = near and move <= np.sqrt(ROUNDING) * size
+        length = 1.0 if too_short_to_judge else step_length(gradient_at, models, step)
         models, last_move = models + length * step, move
         # A step that had to be cut short ran past a reading, where the loss curves again.
         overshot = 0 < length < 0.5

@@ -30,6 +30,17 @@ def test_copes_with_any_scale_and_mostly_outliers(seed):
     assert abs(pulls.sum()) < 1e-12 * (size + delta)  # the slow direction, which edges do not feel
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_very_stiff_edges_give_the_consensus(seed):
+    random = np.random.default_rng(seed)
+    weights, y = random_weights(random, 9, mean=1e8), random.normal(1000, 50, 9)
+    assert dj.solve(dj.Problem(weights, dj.Quadratic(y, 1e-4))) == pytest.approx(
+        y.mean(), rel=1e-12
+    )
+    median = dj.solve(dj.Problem(weights / 1e4, dj.Huber(y, 1e-3, prior_precision=0)))
+    assert median == pytest.approx(np.median(y), abs=1e-5)
+
+
 def test_a_long_chain_held_at_its_ends_is_a_straight_line():
     nodes = 9000  # too long for conjugate gradients
     y = np.full(nodes, np.nan)
