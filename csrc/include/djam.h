@@ -40,21 +40,25 @@ extern "C" {
 /* No number in a frame, a reading or the configuration may be larger, so sums cannot overflow. */
 #define DJAM_MAX_MAGNITUDE 1e15
 
-/* Upper bounds on every platform. The node's is a multiple of sizeof(double). */
+/* Enough on every platform. The node's is a multiple of sizeof(double). */
 #define DJAM_NODE_BYTES(dimension, links)                                                          \
-    (72u + 112u * (dimension) + 32u * (links) + 40u * (dimension) * (links))
-#define DJAM_FRAME_BYTES(dimension) (22u + 21u * (dimension))
-#define DJAM_STATE_BYTES(dimension) (13u + 32u * (dimension))
+    (72u + 128u * (dimension) + 32u * (links) + 32u * (dimension) * (links))
+#define DJAM_FRAME_BYTES(dimension) (22u + 17u * (dimension))
+#define DJAM_STATE_BYTES(dimension) (9u + 13u * (dimension))
 
-/* One channel of the node's own sensor, in that channel's unit. `djam plan` fits these. */
+/* One channel of the node's own sensor, in that channel's unit. `djam plan` fits these.
+ * Nodes compare levels: (reading - offset) / gain. Positive means 1 / DJAM_MAX_MAGNITUDE or more.
+ */
 typedef struct djam_sensor {
-    double offset;     /* Its usual reading. Nodes compare levels: readings less their offsets. */
-    float noise_sd;    /* > 0. Smaller keeps the estimate closer to a healthy reading. */
-    float change_sd;   /* > 0. How far the field moves in one step. */
+    double offset;               /* Its usual reading. */
+    double valid_min, valid_max; /* A reading outside is suspect, and no estimate is outside. */
+    float gain;                  /* 0.01 to 100. How far it swings when the field swings by 1. */
+    float gain_span;             /* >= 0. Beyond this level the gain is taken to be 1. */
+    float noise_sd;    /* Positive. Smaller keeps the estimate nearer a healthy reading. */
+    float sd;          /* Positive. How far a typical level is from what the neighbours predict. */
+    float change_sd;   /* Positive. How far the field moves in one step. */
     float persistence; /* In [0, 1]. The share of a gap to a neighbour that outlasts a step. */
-    float threshold;   /* > 0, in standard deviations. Lower finds more faults, and more false. */
-    float valid_min;   /* A reading outside is suspect at once, and no estimate is outside. */
-    float valid_max;
+    float threshold;   /* Positive, and usually 4. Lower finds more faults, and more false ones. */
 } djam_sensor;
 
 /* Frames carry a tag, so that one meant for another edge, direction or plan is dropped.
@@ -63,7 +67,7 @@ typedef struct djam_tags {
     uint32_t in, out;
 } djam_tags;
 
-/* One channel of one edge. Both ends hold the same numbers. */
+/* One channel of one edge. Both ends hold the same numbers. A fixed loss uses channel 0's. */
 typedef struct djam_edge {
     double weight;     /* >= 0, in 1/unit^2. How alike the two levels are. */
     double reflection; /* In [0, 1). 0 is DJAM; more is wave, for strongly coupled networks. */
@@ -165,8 +169,9 @@ djam_estimate djam_estimate_of(const djam_node *node, unsigned channel);
 djam_link_info djam_link_of(const djam_node *node, unsigned link);
 
 /* What a sensor node has learnt, to carry over a restart. It also starts well without.
- * Saving fills DJAM_STATE_BYTES and returns that size. Restoring is for a node just built; it
- * returns false, with nothing changed, for bytes that are damaged or from another configuration. */
+ * Saving returns the size written: DJAM_STATE_BYTES, or 0 for a fixed loss. Restoring is for a node
+ * just built; it returns false, with nothing changed, for bytes that are damaged or from another
+ * configuration. */
 size_t djam_save(const djam_node *node, uint8_t *state);
 bool djam_restore(djam_node *node, const uint8_t *state, size_t size);
 

@@ -28,7 +28,8 @@ static inline double djam_message(double model, double heard, double reflection)
     return model + reflection * (model - heard);
 }
 
-/* The Huber resolvent for one `a`, as a function of b. Inner loops keep it to spare the divisions. */
+/* The Huber resolvent for one `a`, as a function of b. Inner loops keep it to spare the divisions.
+ */
 typedef struct {
     double offset, gain, max_pull, inverse_a;
 } djam_huber_map;

@@ -123,7 +123,8 @@ static void transmit(djam_network *network, djam_wire *wire, const uint8_t *fram
 uint32_t djam_network_clock_ms(const djam_network *network, uint32_t index)
 {
     const djam_board *board = &network->boards[index];
-    return board->clock_offset_ms + (uint32_t)(uint64_t)((double)network->now_ms * board->clock_rate);
+    return board->clock_offset_ms +
+           (uint32_t)(uint64_t)((double)network->now_ms * board->clock_rate);
 }
 
 void djam_network_wake(djam_network *network, uint32_t index)

@@ -13,9 +13,9 @@ typedef struct djam_frame_faults {
     double burst_start, burst_end; /* Chances a frame that its link enters or leaves a blackout. */
     double duplicate;
     double corrupt;
-    double reorder;    /* The chance of being held back by up to `reorder_ms`. */
+    double reorder; /* The chance of being held back by up to `reorder_ms`. */
     double reorder_ms;
-    double delay_ms;   /* Mean. Delay alone keeps a link's frames in order, as TCP does. */
+    double delay_ms; /* Mean. Delay alone keeps a link's frames in order, as TCP does. */
 } djam_frame_faults;
 
 typedef struct djam_wire {

@@ -4,7 +4,7 @@
 
 #define HEADER_BYTES  18
 #define MESSAGE_BYTES 8
-#define REPORT_BYTES  13
+#define REPORT_BYTES  9
 #define KNOWN_FLAGS   (DJAM_FRAME_ASKS | DJAM_FRAME_HEARS | DJAM_FRAME_READY)
 
 void djam_put_header(uint8_t **cursor, const djam_header *header)
@@ -34,7 +34,6 @@ void djam_put_part(uint8_t **cursor, double message, const djam_report *report)
         return;
     djam_put_f32(cursor, report->level);
     djam_put_f32(cursor, report->previous);
-    djam_put_f32(cursor, report->unrest);
     *(*cursor)++ = report->flags;
 }
 
@@ -45,7 +44,6 @@ void djam_take_part(const uint8_t **cursor, double *message, djam_report *report
         return;
     report->level = djam_take_f32(cursor);
     report->previous = djam_take_f32(cursor);
-    report->unrest = djam_take_f32(cursor);
     report->flags = *(*cursor)++;
 }
 
@@ -56,7 +54,7 @@ static bool parts_are_sound(const uint8_t *cursor, const djam_config *config)
         djam_report report = {0};
         djam_take_part(&cursor, &message, config->sensors ? &report : NULL);
         if (!djam_in_range(message) || !djam_in_range(report.level) ||
-            !djam_in_range(report.previous) || !djam_in_range(report.unrest) || report.unrest < 0)
+            !djam_in_range(report.previous))
             return false;
     }
     return true;

@@ -27,9 +27,8 @@ typedef struct djam_header {
 
 /* What a sensor node says about one channel, beside its message. */
 typedef struct djam_report {
-    float level;    /* The reading less its offset. Meaningless unless trusted. */
+    float level;    /* Of the reading. Meaningless unless trusted. */
     float previous; /* The level that it ended the last step on. */
-    float unrest;   /* Recent squared surprise, where 1 is what the plan expects. */
     uint8_t flags;
 } djam_report;
 

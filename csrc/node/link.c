@@ -22,6 +22,10 @@ djam_receipt djam_link_admit(djam_link *link, const djam_header *header, uint32_
             return DJAM_STALE;
         link->echo = header->sequence;
         link->owed = true;
+        if (link->state == DJAM_LINK_DOWN) {
+            link->greeted = true;
+            link->heard_ms = now_ms;
+        }
         return DJAM_GREETING;
     }
 
@@ -35,6 +39,7 @@ djam_receipt djam_link_admit(djam_link *link, const djam_header *header, uint32_
     link->challenge = link->next_sequence;
     link->heard_ms = now_ms;
     link->met = true;
+    link->greeted = false;
     return rebooted ? DJAM_REBOOTED : DJAM_ACCEPTED;
 }
 
@@ -55,7 +60,7 @@ static uint32_t send_in_ms(const djam_link *link, const djam_pace *pace, bool ex
 /* Four heartbeats in a row have to be lost. */
 static uint32_t quiet_in_ms(const djam_link *link, const djam_pace *pace, uint32_t now_ms)
 {
-    if (link->state == DJAM_LINK_DOWN)
+    if (link->state == DJAM_LINK_DOWN && !link->greeted)
         return UINT32_MAX;
     return djam_remaining_ms(link->heard_ms, pace->heartbeat_ms * 9 / 2, now_ms);
 }
@@ -65,7 +70,7 @@ bool djam_link_run_timers(djam_link *link, const djam_pace *pace, bool expecting
     const bool gone_quiet = quiet_in_ms(link, pace, now_ms) == 0;
     if (gone_quiet) {
         link->state = DJAM_LINK_DOWN;
-        link->current = false;
+        link->current = link->greeted = false;
         link->owed = true;
     }
     if (!lacks_answer(link, expecting))
@@ -83,8 +88,7 @@ uint32_t djam_link_wait_ms(const djam_link *link, const djam_pace *pace, bool ex
                            uint32_t now_ms)
 {
     const uint32_t send_ms = link->owed ? 0 : send_in_ms(link, pace, expecting, now_ms);
-    const uint32_t quiet_ms = quiet_in_ms(link, pace, now_ms);
-    return send_ms < quiet_ms ? send_ms : quiet_ms;
+    return djam_sooner(send_ms, quiet_in_ms(link, pace, now_ms));
 }
 
 void djam_link_stamp(djam_link *link, djam_header *header, uint32_t now_ms)

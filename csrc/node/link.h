@@ -18,6 +18,7 @@ typedef struct djam_link {
     uint8_t state;   /* A djam_link_state. */
     uint8_t retries; /* Each doubles the wait for the next, up to a heartbeat. */
     bool met;        /* `accepted` holds a sequence. */
+    bool greeted;    /* While down: it is heard, but has not shown that it hears. */
     bool current;    /* Its lanes hold this step's parts. */
     bool owed;       /* A frame is due now. */
     bool asking;     /* The next frame asks for an answer. */
@@ -31,6 +32,11 @@ typedef struct djam_pace {
 static inline bool djam_link_usable(const djam_link *link)
 {
     return link->state == DJAM_LINK_UP && link->current;
+}
+
+static inline uint32_t djam_sooner(uint32_t one_ms, uint32_t other_ms)
+{
+    return one_ms < other_ms ? one_ms : other_ms;
 }
 
 static inline uint32_t djam_remaining_ms(uint32_t since_ms, uint32_t span_ms, uint32_t now_ms)

@@ -11,6 +11,7 @@
 #include "bytes.h"
 #include "djam_loss.h"
 #include "djam_math.h"
+#include "field.h"
 
 /* A move this small relative to the value is rounding, which would never die down. */
 #define ROUNDING (16 * DBL_EPSILON)
@@ -94,9 +95,11 @@ void djam_begin_step(djam_node *node, uint32_t step, uint32_t now_ms)
     if (has_parts(node) && node->outdated)
         update(node);
     for (unsigned channel = 0; channel < config->dimension; channel++) {
-        if (has_parts(node))
-            node->channels[channel].past = node->channels[channel].next;
-        node->channels[channel].reading = NAN;
+        djam_channel *own = &node->channels[channel];
+        own->past = own->next;
+        own->past.in_step &= has_parts(node) && step == node->step + 1;
+        own->reading = NAN;
+        djam_field_open(node, channel);
     }
     for (unsigned link = 0; link < config->link_count; link++) {
         node->links[link].current = false;
@@ -190,10 +193,12 @@ static void advance(djam_node *node, uint32_t now_ms)
     const djam_config *config = node->config;
     const uint32_t elapsed_ms = now_ms - node->step_began_ms;
     if (runs_on_own_clock(node) && elapsed_ms >= config->step_ms) {
-        /* A host that wakes a little late does not stretch the period. */
         const uint32_t late_ms = elapsed_ms - config->step_ms;
+        /* A host that wakes a little late does not stretch the period. */
         djam_begin_step(node, node->step + 1,
                         late_ms < node->pace.patience_ms ? now_ms - late_ms : now_ms);
+        for (unsigned channel = 0; channel < config->dimension; channel++)
+            node->channels[channel].past.in_step &= late_ms < config->step_ms;
     }
     for (unsigned link = 0; link < config->link_count; link++)
         if (djam_link_run_timers(&node->links[link], &node->pace, has_parts(node), now_ms))
@@ -246,11 +251,6 @@ size_t djam_poll(djam_node *node, uint32_t now_ms, unsigned *link, uint8_t *fram
     return 0;
 }
 
-static uint32_t sooner(uint32_t one_ms, uint32_t other_ms)
-{
-    return one_ms < other_ms ? one_ms : other_ms;
-}
-
 uint32_t djam_wait_ms(const djam_node *node, uint32_t now_ms)
 {
     const djam_config *config = node->config;
@@ -258,11 +258,12 @@ uint32_t djam_wait_ms(const djam_node *node, uint32_t now_ms)
         return 0;
     uint32_t wait_ms = config->heartbeat_ms;
     if (runs_on_own_clock(node))
-        wait_ms = sooner(wait_ms, djam_remaining_ms(node->step_began_ms, config->step_ms, now_ms));
+        wait_ms =
+            djam_sooner(wait_ms, djam_remaining_ms(node->step_began_ms, config->step_ms, now_ms));
     if (node->phase == DJAM_GATHERING)
-        wait_ms = sooner(wait_ms, gathering_left_ms(node, now_ms));
+        wait_ms = djam_sooner(wait_ms, gathering_left_ms(node, now_ms));
     for (unsigned link = 0; link < config->link_count; link++)
-        wait_ms = sooner(
+        wait_ms = djam_sooner(
             wait_ms, djam_link_wait_ms(&node->links[link], &node->pace, has_parts(node), now_ms));
     return wait_ms;
 }
@@ -285,12 +286,14 @@ bool djam_settled(const djam_node *node)
 djam_estimate djam_estimate_of(const djam_node *node, unsigned channel)
 {
     const djam_channel *own = &node->channels[channel];
-    const double offset = node->config->sensors ? node->config->sensors[channel].offset : 0;
-    return (djam_estimate){own->reading, own->model + offset, own->sd, (djam_status)own->status};
+    const double value =
+        node->config->sensors ? djam_field_value(node, channel, own->model) : own->model;
+    return (djam_estimate){own->reading, value, own->sd, (djam_status)own->status};
 }
 
 djam_link_info djam_link_of(const djam_node *node, unsigned link)
 {
     const djam_link *end = &node->links[link];
-    return (djam_link_info){(djam_link_state)end->state, end->next_sequence - 1, end->accepted};
+    const djam_link_state state = end->greeted ? DJAM_LINK_ONE_WAY : (djam_link_state)end->state;
+    return (djam_link_info){state, end->next_sequence - 1, end->accepted};
 }

@@ -12,18 +12,28 @@ typedef struct djam_lane {
     uint8_t sent_flags;
 } djam_lane;
 
+/* Nothing known: wider than any two levels can be apart. */
+#define DJAM_UNKNOWN_VARIANCE 1e31f
+
 /* What a channel carries from one step to the next. */
 typedef struct djam_past {
     float level;    /* The trusted reading, or else what the neighbours' readings implied. */
     float variance; /* Of `level`. */
-    float unrest;
-    bool known;
-    bool suspect;
+    float shift;    /* What the node has added to its planned offset, as a level. */
+    float scatter, usual_scatter; /* Of the neighbours' levels: lately, and over the long run. */
+    float doubt, drift;           /* Evidence of a fault: the last step's, and a slow mean. */
+    float excess;                 /* Of the last reading over the expected level. */
+    float held, held_against;     /* A repeating reading, and the neighbours' level as it began. */
+    uint8_t held_steps;
+    uint8_t age;  /* Steps with witnesses, until it is too large to matter. */
+    bool in_step; /* `level` is from the same step as the neighbours' past levels. */
+    bool suspect, stuck;
 } djam_past;
 
 typedef struct djam_channel {
     double reading;
-    double model; /* For a sensor node, a level. */
+    double level; /* The reading on the scale that nodes share, or 0 if it is missing. */
+    double model; /* For a sensor node, a level too. */
     djam_past past;
     djam_past next; /* What `past` becomes if the step ends now. */
     float sd;
@@ -63,10 +73,5 @@ static inline const djam_edge *djam_edge_at(const djam_node *node, unsigned link
 {
     return &node->config->edges[link * node->config->dimension + channel];
 }
-
-/* field.c: a sensor node's channel, from its reading and the usable lanes. */
-void djam_field_open(djam_node *node, unsigned channel);
-void djam_field_update(djam_node *node, unsigned channel);
-djam_report djam_field_report(const djam_node *node, unsigned channel);
 
 #endif

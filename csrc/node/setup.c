@@ -2,7 +2,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "node.h"
+#include "field.h"
+
+#define LONGEST_PATIENCE_MS 5000
 
 /* C99 has no static assertion. A negative size stops the build. */
 #define FITS(name, condition) typedef char name[(condition) ? 1 : -1]
@@ -27,10 +29,12 @@ static bool is_positive(double value)
 
 static bool sensor_is_sound(const djam_sensor *sensor)
 {
-    return djam_in_range(sensor->offset) && is_positive(sensor->noise_sd) &&
-           is_positive(sensor->change_sd) && within(sensor->persistence, 0, 1) &&
-           is_positive(sensor->threshold) && djam_in_range(sensor->valid_min) &&
-           djam_in_range(sensor->valid_max) && sensor->valid_min < sensor->valid_max;
+    return djam_in_range(sensor->offset) && within(sensor->gain, 0.01f, 100) &&
+           within(sensor->gain_span, 0, DJAM_MAX_MAGNITUDE) && is_positive(sensor->noise_sd) &&
+           is_positive(sensor->sd) && is_positive(sensor->change_sd) &&
+           within(sensor->persistence, 0, 1) && is_positive(sensor->threshold) &&
+           djam_in_range(sensor->valid_min) && djam_in_range(sensor->valid_max) &&
+           sensor->valid_min < sensor->valid_max;
 }
 
 static bool config_is_sound(const djam_config *config)
@@ -58,7 +62,9 @@ static bool config_is_sound(const djam_config *config)
 static uint32_t patience_ms(const djam_config *config)
 {
     const uint32_t of_heartbeat = config->heartbeat_ms / 16, of_step = config->step_ms / 8 + 1;
-    return config->step_ms && of_step < of_heartbeat ? of_step : of_heartbeat;
+    if (!config->step_ms)
+        return of_heartbeat;
+    return djam_sooner(djam_sooner(of_heartbeat, of_step), LONGEST_PATIENCE_MS);
 }
 
 djam_node *djam_init(void *memory, size_t bytes, const djam_config *config, uint32_t seed,
@@ -79,11 +85,13 @@ djam_node *djam_init(void *memory, size_t bytes, const djam_config *config, uint
     node->step_began_ms = node->polled_ms = now_ms;
     node->joined_ms = now_ms - config->step_ms;
     node->phase = config->loss ? DJAM_SOLVING : config->step_ms ? DJAM_SAMPLING : DJAM_IDLE;
+    node->step = node->phase == DJAM_SAMPLING;
     node->outdated = node->stirred = true;
 
     for (unsigned channel = 0; channel < dimension; channel++) {
         node->channels[channel].reading = NAN;
         node->channels[channel].sd = NAN;
+        node->channels[channel].past.variance = DJAM_UNKNOWN_VARIANCE;
         if (config->sensors)
             djam_field_open(node, channel);
     }

@@ -1,16 +1,21 @@
-/* A node's past as bytes, to carry over a restart. docs/protocol.md gives the format. */
+/* What a node has learnt slowly, as bytes. docs/protocol.md gives the format.
+ *
+ * Its last level is left out: a node cannot tell how long it was off.
+ */
 #include "bytes.h"
-#include "node.h"
+#include "field.h"
 
 #define STATE_VERSION 1
+#define CHANNEL_BYTES (DJAM_STATE_BYTES(1) - DJAM_STATE_BYTES(0))
 
-/* Levels mean nothing under other offsets. Weights and thresholds may change freely. */
+/* Levels mean nothing under another offset or gain. Weights and thresholds may change freely. */
 static uint32_t fingerprint(const djam_config *config)
 {
     uint32_t crc = 0;
-    for (unsigned channel = 0; config->sensors && channel < config->dimension; channel++) {
-        uint8_t bytes[sizeof(double)], *cursor = bytes;
+    for (unsigned channel = 0; channel < config->dimension; channel++) {
+        uint8_t bytes[sizeof(double) + sizeof(float)], *cursor = bytes;
         djam_put_f64(&cursor, config->sensors[channel].offset);
+        djam_put_f32(&cursor, config->sensors[channel].gain);
         crc = djam_crc32(crc, bytes, sizeof bytes);
     }
     return crc;
@@ -18,34 +23,51 @@ static uint32_t fingerprint(const djam_config *config)
 
 size_t djam_save(const djam_node *node, uint8_t *state)
 {
+    if (!node->config->sensors)
+        return 0;
     uint8_t *cursor = state;
     *cursor++ = STATE_VERSION;
     djam_put_u32(&cursor, fingerprint(node->config));
-    djam_put_u32(&cursor, node->step);
     for (unsigned channel = 0; channel < node->config->dimension; channel++) {
         const djam_past *past = &node->channels[channel].next;
-        for (int i = 0; i < 7; i++)
-            djam_put_f32(&cursor, past->level);
-        djam_put_u32(&cursor, past->suspect);
+        djam_put_f32(&cursor, past->shift);
+        djam_put_f32(&cursor, past->scatter);
+        djam_put_f32(&cursor, past->usual_scatter);
+        *cursor++ = past->age;
     }
     return djam_seal(state, cursor);
 }
 
+static bool is_variance(float value)
+{
+    return value >= 0 && value <= DJAM_UNKNOWN_VARIANCE;
+}
+
+static bool take_past(const uint8_t *cursor, djam_past *past)
+{
+    past->shift = djam_take_f32(&cursor);
+    past->scatter = djam_take_f32(&cursor);
+    past->usual_scatter = djam_take_f32(&cursor);
+    past->age = *cursor;
+    return djam_in_range(past->shift) && is_variance(past->scatter) &&
+           is_variance(past->usual_scatter);
+}
+
 bool djam_restore(djam_node *node, const uint8_t *state, size_t size)
 {
-    if (size != DJAM_STATE_BYTES(node->config->dimension) || !djam_is_sealed(state, size) ||
-        *state++ != STATE_VERSION || djam_take_u32(&state) != fingerprint(node->config))
+    const djam_config *config = node->config;
+    if (!config->sensors || size != DJAM_STATE_BYTES(config->dimension) ||
+        !djam_is_sealed(state, size) || *state++ != STATE_VERSION ||
+        djam_take_u32(&state) != fingerprint(config))
         return false;
-    djam_take_u32(&state);
-    for (unsigned channel = 0; channel < node->config->dimension; channel++) {
-        djam_past *past = &node->channels[channel].past;
-        for (int i = 0; i < 7; i++) {
-            const float level = djam_take_f32(&state);
-            past->level = djam_in_range(level) ? level : 0;
-        }
-        past->suspect = djam_take_u32(&state);
-        past->known = true;
-        node->channels[channel].next = *past;
+
+    djam_past unused;
+    for (unsigned channel = 0; channel < config->dimension; channel++)
+        if (!take_past(state + channel * CHANNEL_BYTES, &unused))
+            return false;
+    for (unsigned channel = 0; channel < config->dimension; channel++) {
+        take_past(state + channel * CHANNEL_BYTES, &node->channels[channel].past);
+        djam_field_open(node, channel);
     }
     return true;
 }

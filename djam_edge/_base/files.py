@@ -46,7 +46,9 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
         if output.is_dir():
             raise DjamError(f"{output}: is a folder. Give the name of a file to write.")
         if not output.resolve().parent.is_dir():
-            raise DjamError(f"{output}: the folder {output.parent} does not exist. Create it first.")
+            raise DjamError(
+                f"{output}: the folder {output.parent} does not exist. Create it first."
+            )
         for other in taken:
             if output.resolve().is_relative_to(other.resolve()) or (
                 output.exists() and other.exists() and output.samefile(other)

@@ -1,20 +1,126 @@
+"""djam simulate"""
+
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
 
-from djam_edge._cli.options import INPUT_FILE, INPUT_FILE_OR_FOLDER, OUTPUT_FILE, reading_options, warn
+from djam_edge._base.durations import parse_duration
+from djam_edge._base.files import check_outputs
+from djam_edge._cli.options import (
+    INPUT_FILE,
+    INPUT_FILE_OR_FOLDER,
+    OUTPUT_FILE,
+    progress,
+    reading_options,
+    warn,
+)
 from djam_edge._network.file import read_network
-from djam_edge._simulation import simulate
+from djam_edge._simulation.faults import Faults
+from djam_edge._simulation.field import FieldRun, run_field
 from djam_edge._tables.estimates import write_estimates
 from djam_edge._tables.readings import ReadOptions, read_readings
 
+_FAULT_FLAGS = [
+    ("--loss", "loss", "CHANCE", "A frame is lost."),
+    ("--burst-loss", "burst_loss", "SHARE", "Frames are lost in bursts."),
+    ("--delay", "delay_s", "DURATION", "The mean time that a frame takes, such as 200ms."),
+    ("--duplicate", "duplicate", "CHANCE", "A frame arrives twice."),
+    ("--reorder", "reorder", "CHANCE", "A frame is overtaken."),
+    ("--corrupt", "corrupt", "CHANCE", "A frame is damaged."),
+    ("--one-way", "one_way", "SHARE", "An edge works one way only, for this share of the time."),
+    ("--partition", "partition", "SHARE", "The network is split, for this share of the time."),
+    ("--reboots-per-day", "reboots_per_day", "RATE", "Each board loses power."),
+    ("--lose-state", "lose_state", "CHANCE", "A reboot forgets what was learnt.  [default: 0.5]"),
+    ("--clock-drift", "clock_drift", "SHARE", "Clocks run fast or slow by up to this."),
+    ("--clock-jumps-per-day", "clock_jumps_per_day", "RATE", "Each clock jumps."),
+    ("--outage", "outage_s", "DURATION", "The mean length of an outage.  [default: 5min]"),
+]
+
+
+def _fault_options(command: Callable[..., None]) -> Callable[..., None]:
+    for flag, name, metavar, text in reversed(_FAULT_FLAGS):
+        kind = parse_duration if metavar == "DURATION" else float
+        click.option(flag, name, type=kind, metavar=metavar, help=text)(command)
+    return command
+
+
+def _show_damage(run: FieldRun, perfect: FieldRun) -> None:
+    readings = run.estimates.readings
+    error = np.sqrt(np.nanmean((run.estimates.estimate - perfect.estimates.estimate) ** 2, axis=0))
+    table = Table(
+        "sensor",
+        *(
+            Text(f"{channel} error" if error.shape[1] > 1 else "error")
+            for channel in readings.channels
+        ),
+        "messages",
+        "bytes",
+        box=None,
+        header_style="bold",
+    )
+    for column in table.columns[1:]:
+        column.justify = "right"
+    rows = [*zip(readings.sensors, error, run.traffic, strict=True)]
+    rows.append(("(all)", np.sqrt(np.mean(error**2, axis=0)), run.traffic.sum(axis=0)))
+    for sensor, errors, sent in rows:
+        table.add_row(Text(sensor), *(f"{each:.3g}" for each in errors), *(f"{n:,}" for n in sent))
+    Console().print(table)
+    click.echo("The error is the root mean square gap to the same run on a perfect network.")
+
 
 @click.command("simulate")
-@click.argument("network_file", type=INPUT_FILE)
-@click.argument("readings_file", type=INPUT_FILE_OR_FOLDER)
-@click.option("-o", "--output", type=OUTPUT_FILE, default="estimates.csv")
+@click.argument("network_file", metavar="NETWORK", type=INPUT_FILE)
+@click.argument("readings_file", metavar="READINGS", type=INPUT_FILE_OR_FOLDER)
+@click.option("-o", "--output", type=OUTPUT_FILE, default="estimates.csv", show_default=True)
+@click.option("--report", type=OUTPUT_FILE, help="Also write a page with a map and the faults.")
 @reading_options
-def command(network_file: Path, readings_file: Path, output: Path, options: ReadOptions) -> None:
+@_fault_options
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="Replays a run with faults.")
+def command(
+    network_file: Path,
+    readings_file: Path,
+    output: Path,
+    report: Path | None,
+    options: ReadOptions,
+    seed: int,
+    **fault_flags: Any,
+) -> None:
+    """Run READINGS through the nodes of NETWORK, step by step, using only the past.
+
+    These are the nodes that boards run, and they exchange their real frames. Any flag from --loss
+    on makes the network a bad one, and gives each board its own clock.
+
+    \b
+    Examples:
+      djam simulate network.toml readings.csv -o estimates.csv --report report.html
+      djam simulate network.toml readings.csv --loss 0.3 --delay 200ms --seed 1
+    """
+    check_outputs([output, report], [network_file, readings_file])
+    given = {name: value for name, value in fault_flags.items() if value is not None}
+    faults = Faults(**given) if given else None
     network = read_network(network_file)
-    readings = read_readings(readings_file, options, sensors=list(network.sensors), channels=list(network.channels), warn=warn)
-    write_estimates(output, simulate(network, readings))
+    with progress("Reading"):
+        readings = read_readings(
+            readings_file,
+            options,
+            sensors=list(network.sensors),
+            channels=list(network.channels),
+            warn=warn,
+        )
+    with progress("Simulating", len(readings.times)) as done:
+        run = perfect = run_field(network, readings, progress=done)
+    if faults:
+        with progress("Simulating the faults", len(readings.times)) as done:
+            run = run_field(network, readings, faults, seed, done)
+        _show_damage(run, perfect)
+    write_estimates(output, run.estimates)
+    if report:
+        from djam_edge._reports import write_report
+
+        write_report(report, network, run.estimates)

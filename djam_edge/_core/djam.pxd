@@ -13,8 +13,8 @@ cdef extern from "djam.h" nogil:
     size_t DJAM_STATE_BYTES(size_t dimension)
 
     ctypedef struct djam_sensor:
-        double offset
-        float noise_sd, change_sd, persistence, threshold, valid_min, valid_max
+        double offset, valid_min, valid_max
+        float gain, gain_span, noise_sd, sd, change_sd, persistence, threshold
 
     ctypedef struct djam_tags:
         uint32_t tag_in "in"

@@ -32,3 +32,7 @@ class Wiring:
     def traffic(self) -> list[tuple[int, int]]:
         """The frames and the bytes that each board has sent."""
     def receipts(self) -> list[int]: ...
+    def loss(self, board: int, channel: int) -> dict[str, float]:
+        """A settled sensor node's djam_field_loss, for a central solver to check it against."""
+    def value(self, board: int, channel: int, level: float) -> float:
+        """A level in the sensor's own terms."""

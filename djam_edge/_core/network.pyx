@@ -49,6 +49,14 @@ cdef extern from "network/network.h" nogil:
     int djam_network_run(djam_network *, uint64_t until_ms, uint64_t budget)
 
 
+cdef extern from "node/field.h" nogil:
+    ctypedef struct djam_field_loss:
+        double level, precision, max_pull, a, b
+
+    djam_field_loss djam_field_update(djam_node *, unsigned channel)
+    double djam_field_value(const djam_node *, unsigned channel, double level)
+
+
 cdef uint64_t EVENTS_BETWEEN_SIGNAL_CHECKS = 100_000
 
 
@@ -177,3 +185,14 @@ cdef class Wiring:
 
     def receipts(self):
         return [self.network.receipts[receipt] for receipt in range(DJAM_MALFORMED + 1)]
+
+    def loss(self, uint32_t board, unsigned channel):
+        return djam_field_update(self.sensor_node(board, channel), channel)
+
+    def value(self, uint32_t board, unsigned channel, double level):
+        return djam_field_value(self.sensor_node(board, channel), channel, level)
+
+    cdef djam_node *sensor_node(self, uint32_t board, unsigned channel) except NULL:
+        if channel >= self.dimension or self.board_at(board).config.sensors == NULL:
+            raise IndexError(f"no sensor on channel {channel}")
+        return self.board_at(board).node

@@ -79,13 +79,17 @@ def _check_sensors(network: Network) -> None:
         where = f"sensors.{name}"
         if not name or not name.isprintable() or name != name.strip():
             raise DjamError(f"sensors.{name!r}: an id needs printable text with no outer spaces.")
-        if {key for key in ("x", "y", "lat", "lon") if getattr(sensor, key) is not None} != position:
+        if {
+            key for key in ("x", "y", "lat", "lon") if getattr(sensor, key) is not None
+        } != position:
             raise DjamError(
                 f"{where}: needs {' and '.join(sorted(position))} as its position, and no other. "
                 "All sensors use x and y, or all use lat and lon."
             )
         if sensor.zone is not None and sensor.zone not in network.zones:
-            raise DjamError(f"{where}.zone: there is no [zones.{sensor.zone}]. Add it, or mend this.")
+            raise DjamError(
+                f"{where}.zone: there is no [zones.{sensor.zone}]. Add it, or mend this."
+            )
         _check_channel_names(network, sensor, where)
         channel_sources(sensor.source, list(network.channels), f"{where}.source")
         for channel in network.channels:

@@ -12,7 +12,7 @@ LARGEST = 1e12
 Method = Literal["djam", "wave"]
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST)]
-Share = Annotated[float, Field(ge=0, le=1)]
+Gain = Annotated[float, Field(ge=0.01, le=100)]
 Step = Annotated[float, Field(ge=0.001, le=366 * 86400)]
 T = TypeVar("T")
 
@@ -39,13 +39,17 @@ class Zone(Table):
 
 
 class Channel(Table):
+    """The defaults suit °C, and are a floor for %, µg/m³ or hPa, from which the nodes scale up."""
+
     unit: str = ""
     valid_min: Number | None = None
     valid_max: Number | None = None
-    noise_sd: Positive = 0.05
-    change_sd: Positive = 1.0
-    persistence: Share = 0.9
     threshold: Positive = 4.0
+    noise_sd: Positive = 0.03
+    sd: Positive = 0.3
+    hourly_change_sd: Positive = 5.0
+    memory_s: Positive = 2700.0
+    gain_span: Annotated[float, Field(ge=0, le=LARGEST)] = 0.0
     tolerance: Positive = 0.001
 
 
@@ -55,6 +59,7 @@ class Sensor(Table):
     lat: Annotated[float, Field(ge=-90, le=90)] | None = None
     lon: Annotated[float, Field(ge=-180, le=360)] | None = None
     offset: Number | dict[str, Number] | None = None
+    gain: Gain | dict[str, Gain] | None = None
     noise_sd: Positive | dict[str, Positive] | None = None
     valid_min: Number | dict[str, Number] | None = None
     valid_max: Number | dict[str, Number] | None = None
@@ -93,9 +98,6 @@ class Network(Table):
             for_channel(own.valid_min, channel, for_channel(shared.valid_min, channel, -LARGEST)),
             for_channel(own.valid_max, channel, for_channel(shared.valid_max, channel, LARGEST)),
         )
-
-    def offset(self, sensor: str, channel: str) -> float:
-        return for_channel(self.sensors[sensor].offset, channel, 0.0)
 
     def noise_sd(self, sensor: str, channel: str) -> float:
         return for_channel(self.sensors[sensor].noise_sd, channel, self.channels[channel].noise_sd)

@@ -36,7 +36,9 @@ def median(values: Floats, axis: int) -> Floats:
     """Of what is not NaN. NumPy's own is slower, and warns where there is nothing."""
     ordered = np.sort(values, axis=axis)
     count = np.sum(~np.isnan(values), axis=axis, keepdims=True)
-    low, high = (np.take_along_axis(ordered, np.maximum(at, 0) // 2, axis) for at in (count - 1, count))
+    low, high = (
+        np.take_along_axis(ordered, np.maximum(at, 0) // 2, axis) for at in (count - 1, count)
+    )
     return np.asarray(np.squeeze(low + high, axis) / 2)
 
 
@@ -87,7 +89,9 @@ def clean(series: Floats, near: Pairs, resolution: float) -> CleanHistory:
     anomalies = series - _usual(series)[:, None]
     centre, scatter = _around(anomalies, near)
     sd = max(_typical(_sd(anomalies - centre)), resolution)
-    kept = np.where([_stuck(*rows, sd) for rows in zip(series, centre, strict=True)], np.nan, series)
+    kept = np.where(
+        [_stuck(*rows, sd) for rows in zip(series, centre, strict=True)], np.nan, series
+    )
 
     residuals = kept - _usual(kept)[:, None] - centre
     own_sd = _sd(residuals)[:, None]

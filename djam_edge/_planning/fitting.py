@@ -1,17 +1,19 @@
 """All that one channel's history can tell: offsets, gains, weights, and how things move in time."""
 
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
+from djam_edge._base.errors import listing
+from djam_edge._network.model import Channel
+from djam_edge._network.nodes import symmetric
 from djam_edge._planning.cleaning import CleanHistory, Floats, clean, median
 from djam_edge._planning.graph import Pairs, nearest
 from djam_edge._planning.weights import fit_weights
 
-# Without history: right for °C, and a floor for %, µg/m³ or hPa, from which the nodes scale up.
-_DEFAULT_SD = 0.3
-_DEFAULT_PERSISTENCE = 0.8
+_DEFAULTS = Channel()
 _STEPS_TO_BE_SURE = 30
 _DAY_S = 86400
 
@@ -23,20 +25,19 @@ class ChannelFit:
     weights: Floats
     sd: float
     """How far a typical sensor lies from what its neighbours predict."""
-    span: float
-    """The largest level in the history: beyond it the gains are not known."""
-    change_sd: float
-    persistence: float
+    gain_span: float = _DEFAULTS.gain_span
+    hourly_change_sd: float = _DEFAULTS.hourly_change_sd
+    memory_s: float = _DEFAULTS.memory_s
 
 
 class ChannelHistory:
     """A channel's readings, shaped (sensors, steps), made ready for fitting on any edges."""
 
     def __init__(self, points: Floats, series: Floats, step_s: float) -> None:
-        self.points = points
+        self.points, self.step_s = points, step_s
         self.cleaned: CleanHistory | None = None
-        self.extra_variance = _DEFAULT_SD**2
-        if np.isnan(series).all():
+        self.extra_variance = _DEFAULTS.sd**2
+        if len(points) == 1 or np.isnan(series).all():
             return
         resolution = _resolution(series)
         self.cleaned = clean(series, nearest(points, 8), resolution)
@@ -44,18 +45,28 @@ class ChannelHistory:
         steps = int(self.cleaned.known.any(axis=0).sum())
         unseen = max(1 - steps * step_s / _DAY_S, 1 - steps / _STEPS_TO_BE_SURE, 0)
         usual = self.cleaned.usual
-        between = float(np.median(np.abs(usual - np.median(usual)))) or _DEFAULT_SD
-        self.extra_variance = unseen * (between / 2) ** 2 + (resolution or _DEFAULT_SD) ** 2 / 12
+        between = float(np.median(np.abs(usual - np.median(usual)))) or _DEFAULTS.sd
+        self.extra_variance = unseen * (between / 2) ** 2 + (resolution or _DEFAULTS.sd) ** 2 / 12
+
+    def describe(self, ids: Sequence[str], prefix: str, tell: Callable[[str], None]) -> None:
+        if self.cleaned is None:
+            tell(f"{prefix}The history has nothing to compare, so the defaults are used.")
+            return
+        if self.cleaned.left_out:
+            tell(f"{prefix}Left {self.cleaned.left_out:,} faulty readings of the history out.")
+        if unknown := [ids[row] for row in np.flatnonzero(~self.cleaned.known.any(axis=1))]:
+            tell(f"{prefix}No usable history for {listing(unknown)}: taken to be like neighbours.")
 
     def fit(self, pairs: Pairs) -> ChannelFit:
-        weights, gains = fit_weights(self.points, pairs, self.cleaned, self.extra_variance)
         count = len(self.points)
-        graph = sparse.csr_array((weights, pairs.T), shape=(count, count))
-        graph += graph.T
+        if len(pairs) == 0:
+            return ChannelFit(np.zeros(count), np.ones(count), np.empty(0), _DEFAULTS.sd)
+        weights, gains = fit_weights(self.points, pairs, self.cleaned, self.extra_variance)
+        graph = symmetric(pairs, weights, count)
         totals = graph.sum(axis=1)
         sd = float(np.median(totals[totals > 0]) ** -0.5)
         if self.cleaned is None:
-            return ChannelFit(np.zeros(count), gains, weights, sd, 0, 10 * sd, _DEFAULT_PERSISTENCE)
+            return ChannelFit(np.zeros(count), gains, weights, sd)
 
         levels, known = self.cleaned.anomalies / gains[:, None], self.cleaned.known
         residuals = levels - graph @ levels / np.maximum(totals, 1e-300)[:, None]
@@ -64,17 +75,18 @@ class ChannelHistory:
         power = np.sum(before**2 + after**2, axis=1) / 2
         correlations = np.sum(before * after, axis=1) / np.where(power > 0, power, np.nan)
         trust = twice.any(axis=0).sum() / (twice.any(axis=0).sum() + _STEPS_TO_BE_SURE / 3)
-        measured = float(np.nan_to_num(median(correlations, axis=0), nan=_DEFAULT_PERSISTENCE))
-        persistence = trust * measured + (1 - trust) * _DEFAULT_PERSISTENCE
+        assumed = math.exp(-self.step_s / _DEFAULTS.memory_s)
+        measured = float(np.nan_to_num(median(correlations, axis=0), nan=assumed))
+        persistence = trust * measured + (1 - trust) * assumed
         change_variance = np.sum(np.diff(levels) ** 2, where=twice) / max(twice.sum(), 1)
         return ChannelFit(
             offsets=self.cleaned.usual,
             gains=gains,
             weights=weights,
             sd=sd,
-            span=float(np.quantile(np.abs(levels[known]), 0.999)),
-            change_sd=max(float(np.sqrt(change_variance)), sd),
-            persistence=float(np.clip(persistence, 0, 0.99)),
+            gain_span=float(np.quantile(np.abs(levels[known]), 0.999)),
+            hourly_change_sd=math.sqrt(max(change_variance, sd**2) * 3600 / self.step_s),
+            memory_s=-self.step_s / math.log(np.clip(persistence, 0.01, 0.999)),
         )
 
 

@@ -1,34 +1,150 @@
-import numpy as np
+"""Putting a network together."""
 
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from djam_edge._base.errors import DjamError
+from djam_edge._network.checks import check_network, explain
 from djam_edge._network.geometry import project
-from djam_edge._network.model import Channel, Edge, Network, Sensor
-from djam_edge._planning.graph import connect, lengths, nearest, spread_out
+from djam_edge._network.model import Network
+from djam_edge._network.nodes import symmetric
+from djam_edge._planning.cleaning import Floats
+from djam_edge._planning.fitting import ChannelFit, ChannelHistory
+from djam_edge._planning.graph import Pairs, connect, nearest, spread_out
 from djam_edge._tables.types import DEFAULT_CHANNEL, Positions, Readings
 
+GivenEdges = Sequence[tuple[str, str, float | None]]
 
-def plan(positions: Positions, history: Readings | None = None, *, name: str = "djam") -> Network:
-    points = spread_out(project(positions.coordinates) if positions.geographic else positions.coordinates)
-    near = nearest(points, 8)
-    pairs = connect(points, near, 12)
-    names = history.channels if history else (DEFAULT_CHANNEL,)
-    base = 1 / (0.5 + lengths(points, pairs))
-    base /= 2 * base.sum() / len(points)
-    offsets, scales = {}, {}
-    for k, channel in enumerate(names):
-        offsets[channel], scales[channel] = np.zeros(len(points)), 1.0
-        if history:
-            v = history.values[:, :, k]
-            common = np.nanmedian(v, axis=1, keepdims=True)
-            offsets[channel] = np.nan_to_num(np.nanmedian(v - common, axis=0)) + np.nanmedian(v)
-            scales[channel] = max(float(np.nanpercentile(abs(v - offsets[channel] - common + np.nanmedian(v)), 80)), 1e-3)
-    keys = ("lat", "lon") if positions.geographic else ("x", "y")
-    return Network(
-        name=name,
-        step_s=history.step_s if history else 60.0,
-        channels={c: Channel(noise_sd=0.1 * scales[c], change_sd=10 * scales[c], tolerance=1e-3 * scales[c]) for c in names},
-        sensors={
-            s: Sensor(**dict(zip(keys, positions.coordinates[i].tolist())), offset={c: float(offsets[c][i]) for c in names}, **positions.extras.get(s, {}))
-            for i, s in enumerate(positions.ids)
-        },
-        edges=[Edge(between=[positions.ids[i], positions.ids[j]], weight={c: float(w / scales[c] ** 2) for c in names}) for (i, j), w in zip(pairs, base)],
+DEFAULT_NEIGHBOURS = 8
+_DEFAULT_STEP_S = 60.0
+# A healthy reading then moves by 1% of its gap to the neighbours.
+_NOISE_SHARE = 0.1
+_TOLERANCE_SHARE = 0.002
+
+
+def plan(
+    positions: Positions,
+    history: Readings | None = None,
+    *,
+    name: str = "djam",
+    channels: Sequence[str] = (DEFAULT_CHANNEL,),
+    step_s: float | None = None,
+    edges: GivenEdges | None = None,
+    neighbours: int = DEFAULT_NEIGHBOURS,
+    tell: Callable[[str], None] = lambda _: None,
+) -> Network:
+    """`history` has the sensors of `positions`, and its channels take the place of `channels`."""
+    ids, coordinates = positions.ids, positions.coordinates
+    points = spread_out(project(coordinates) if positions.geographic else coordinates)
+    step_s = step_s or (history.step_s if history else _DEFAULT_STEP_S)
+    histories = {
+        channel: ChannelHistory(points, _series(positions, history, index), step_s)
+        for index, channel in enumerate(history.channels if history else channels)
+    }
+    if edges is None:
+        pairs = _choose_edges(points, list(histories.values()), neighbours)
+    else:
+        number = {sensor: index for index, sensor in enumerate(ids)}
+        pairs = np.array([(number[a], number[b]) for a, b, _ in edges], np.intp).reshape(-1, 2)
+    fits = {channel: each.fit(pairs) for channel, each in histories.items()}
+    if history:
+        for channel, each in histories.items():
+            each.describe(ids, f"{channel}: " if len(fits) > 1 else "", tell)
+
+    def each_channel(value_of: Callable[[ChannelFit], Floats], digits: int) -> list[Any]:
+        table = [[_rounded(value, digits) for value in value_of(fit)] for fit in fits.values()]
+        rows = zip(*table, strict=True)
+        return [row[0] if len(fits) == 1 else dict(zip(fits, row, strict=True)) for row in rows]
+
+    axes = ("lat", "lon") if positions.geographic else ("x", "y")
+    sensors = {
+        sensor: dict(zip(axes, place, strict=True)) | positions.extras.get(sensor, {})
+        for sensor, place in zip(ids, coordinates.tolist(), strict=True)
+    }
+    if history:
+        offsets = each_channel(lambda fit: fit.offsets.round(_decimals(fit.sd)), 12)
+        gains = each_channel(lambda fit: fit.gains, 3)
+        for table, offset, gain in zip(sensors.values(), offsets, gains, strict=True):
+            table.update(offset=offset, gain=gain)
+    weights = each_channel(lambda fit: fit.weights, 3)
+    for index, (_, _, given) in enumerate(edges or ()):
+        weights[index] = weights[index] if given is None else given
+    return checked(
+        {
+            "name": name,
+            "step_s": float(step_s),
+            # Longer than a step, so that a network that is stepping needs no heartbeats.
+            "heartbeat_s": float(np.clip(1.5 * step_s, 1, 86400)),
+            "channels": {channel: _channel_table(fit) for channel, fit in fits.items()},
+            "sensors": sensors,
+            "edges": [
+                {"between": [ids[first], ids[second]], "weight": weight}
+                for (first, second), weight in zip(pairs.tolist(), weights, strict=True)
+            ],
+        }
     )
+
+
+def checked(document: dict[str, Any]) -> Network:
+    try:
+        network = Network.model_validate(document)
+        check_network(network)
+    except ValidationError as error:
+        raise DjamError(
+            f"These files give no usable network. {explain(error, document)} "
+            "If the readings are very large or very small, change their unit."
+        ) from error
+    return network
+
+
+def _series(positions: Positions, history: Readings | None, channel: int) -> Floats:
+    """One channel as (sensors, steps), without what the sensors' valid ranges rule out."""
+    if history is None:
+        return np.full((len(positions.ids), 1), np.nan)
+    series = history.values[:, :, channel].T.copy()
+    for row, sensor in zip(series, positions.ids, strict=True):
+        extras = positions.extras.get(sensor, {})
+        low, high = float(extras.get("valid_min", -1e12)), float(extras.get("valid_max", 1e12))
+        row[(row < low) | (row > high)] = np.nan
+    return series
+
+
+def _choose_edges(points: Floats, histories: list[ChannelHistory], neighbours: int) -> Pairs:
+    """Of twice as many near sensors as wanted, keep those that predict best."""
+    if len(points) == 1:
+        return np.empty((0, 2), dtype=np.intp)
+    choices = nearest(points, 2 * neighbours)
+    informed = [history for history in histories if history.cleaned]
+    if informed:
+        pairs = connect(points, choices, 4 * neighbours)
+        merit = np.tile(0.05 / np.arange(1, choices.shape[1] + 1), (len(points), 1))
+        choosers = np.repeat(np.arange(len(points)), choices.shape[1])
+        for history in informed:
+            graph = symmetric(pairs, history.fit(pairs).weights, len(points))
+            offered = np.reshape(graph[choosers, choices.ravel()], choices.shape)
+            merit += offered / offered.sum(axis=1, keepdims=True) / len(informed)
+        choices = np.take_along_axis(choices, np.argsort(-merit, axis=1), axis=1)
+    return connect(points, choices[:, :neighbours], neighbours + neighbours // 2)
+
+
+def _rounded(value: float, digits: int = 3) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _decimals(sd: float) -> int:
+    return 2 - math.floor(math.log10(sd))
+
+
+def _channel_table(fit: ChannelFit) -> dict[str, float]:
+    return {
+        "noise_sd": _rounded(_NOISE_SHARE * fit.sd, 2),
+        "sd": _rounded(fit.sd),
+        "hourly_change_sd": _rounded(fit.hourly_change_sd),
+        "memory_s": _rounded(fit.memory_s),
+        "gain_span": _rounded(fit.gain_span),
+        "tolerance": _rounded(_TOLERANCE_SHARE * fit.sd, 1),
+    }

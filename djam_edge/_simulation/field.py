@@ -1,28 +1,60 @@
 """Readings through a sensor network, step by step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from djam_edge._network.model import Network
 from djam_edge._network.nodes import node_configs
-from djam_edge._simulation.wiring import wire
+from djam_edge._simulation.faults import Faults
+from djam_edge._simulation.world import World
 from djam_edge._tables.types import Estimates, Readings
 
 
-def simulate(
-    network: Network, readings: Readings, progress: Callable[[int], None] = lambda _: None
-) -> Estimates:
-    """On a perfect network, where each step runs until no node has more to say."""
-    nodes, wiring = wire(node_configs(network, step_s=readings.step_s, host_driven=True))
-    for board in range(len(nodes)):
-        wiring.boot(board, board, False)
-    wiring.run(0)
-    rows = np.empty((*readings.values.shape, 4))
+@dataclass(frozen=True)
+class FieldRun:
+    estimates: Estimates
+    traffic: NDArray[np.int64]
+    """For each sensor, the frames and the bytes that it sent."""
+
+
+def play(
+    network: Network, readings: Readings, faults: Faults | None = None, seed: int = 0
+) -> Iterator[World]:
+    """Yield the world at the end of each row.
+
+    Without faults no time passes, and each step runs until no node has more to say. With them,
+    each board keeps its own clock and reads its sensor when that says so.
+    """
+    configs = node_configs(network, step_s=readings.step_s, host_driven=faults is None)
+    world = World(configs, faults or Faults(), seed)
+    step_ms = next(iter(configs.values()))["step_ms"]
     for step, values in enumerate(readings.values):
-        wiring.show(values)
-        wiring.begin_step(step + 1)
-        wiring.run(0)
-        wiring.estimates(rows[step])
+        world.wiring.show(values)
+        if faults is None:
+            world.run(0)
+            world.wiring.begin_step(step + 1)
+        # Boards start a quarter into the first row, so that no step begins on a row's very edge.
+        world.run(step * step_ms + 3 * step_ms // 4)
+        yield world
+
+
+def run_field(
+    network: Network,
+    readings: Readings,
+    faults: Faults | None = None,
+    seed: int = 0,
+    progress: Callable[[int], None] = lambda _: None,
+) -> FieldRun:
+    rows = np.empty((*readings.values.shape, 4))
+    for step, world in enumerate(play(network, readings, faults, seed)):
+        rows[step] = world.estimates()
         progress(step + 1)
-    return Estimates(readings, rows[..., 1], rows[..., 2], rows[..., 3].astype(np.uint8))
+    estimates = Estimates(readings, rows[..., 1], rows[..., 2], rows[..., 3].astype(np.uint8))
+    return FieldRun(estimates, np.array(world.wiring.traffic()))
+
+
+def simulate(network: Network, readings: Readings) -> Estimates:
+    return run_field(network, readings).estimates

@@ -1,0 +1,26 @@
+/* A sensor node's channel: its Huber loss for this step, and the DJAM update on it. */
+#ifndef DJAM_FIELD_H
+#define DJAM_FIELD_H
+
+#include "node.h"
+
+/* h(level - x) + a/2 * x^2 - b * x, with h as in djam_math.h, on low <= x <= high. */
+typedef struct djam_field_loss {
+    double level, precision, max_pull;
+    double a, b;
+    double low, high;
+} djam_field_loss;
+
+/* Take in the channel's reading, and say what can be said before the neighbours are heard. */
+void djam_field_open(djam_node *node, unsigned channel);
+
+/* Screen the reading and take the DJAM step. The loss is returned for hosts that check the
+ * network against a central solver. */
+djam_field_loss djam_field_update(djam_node *node, unsigned channel);
+
+djam_report djam_field_report(const djam_node *node, unsigned channel);
+
+/* A level in the sensor's own terms. */
+double djam_field_value(const djam_node *node, unsigned channel, double level);
+
+#endif

@@ -1,0 +1,38 @@
+"""What one solver that saw every node's loss would answer, to hold the network against."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from djam_edge._learning.losses import Huber
+from djam_edge._learning.problem import Problem, solve
+from djam_edge._network.model import Network
+from djam_edge._network.nodes import weight_matrix
+from djam_edge._simulation.field import play
+from djam_edge._tables.types import Readings
+
+_NEVER_CLIPPED = 1e30
+
+
+def central_optimum(network: Network, readings: Readings) -> NDArray[np.float64]:
+    """Shaped like the readings. The verdicts are the nodes' own; the estimates are not."""
+    boards = range(len(network.sensors))
+    graphs = [weight_matrix(network, channel) for channel in network.channels]
+    optimum = np.empty_like(readings.values)
+    for step, world in enumerate(play(network, readings)):
+        for channel, graph in enumerate(graphs):
+            losses = [world.wiring.loss(board, channel) for board in boards]
+            level, precision, max_pull, a, b = (
+                np.array([loss[key] for loss in losses])
+                for key in ("level", "precision", "max_pull", "a", "b")
+            )
+            noise_sd = np.where(precision > 0, precision, 1) ** -0.5
+            loss = Huber(
+                np.where(precision > 0, level, np.nan),
+                delta=np.minimum(max_pull * noise_sd, _NEVER_CLIPPED),
+                prior_precision=a,
+                prior_mean=b / a,
+                noise_sd=noise_sd,
+            )
+            best = solve(Problem(graph, loss))
+            optimum[step, :, channel] = [world.wiring.value(i, channel, best[i]) for i in boards]
+    return optimum
