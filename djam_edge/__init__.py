@@ -13,8 +13,10 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 __all__ = [
     "DjamError",
+    "Faults",
     "Huber",
     "Logistic",
+    "NodeRun",
     "Problem",
     "Quadratic",
     "Ridge",
@@ -23,6 +25,7 @@ __all__ = [
     "Trace",
     "run_agents",
     "simulate",
+    "simulate_nodes",
     "solve",
 ]
 
@@ -32,12 +35,16 @@ if TYPE_CHECKING:
     from djam_edge._learning.problem import Problem, solve
     from djam_edge._learning.runs import Run, Trace, simulate
     from djam_edge._learning.smooth import Smooth
+    from djam_edge._simulation.faults import Faults
+    from djam_edge._simulation.problem import NodeRun, simulate_nodes
     from djam_edge._testbed.problem import run_agents
 
 _HOMES = {
     "DjamError": "_base.errors",
+    "Faults": "_simulation.faults",
     "Huber": "_learning.losses",
     "Logistic": "_learning.losses",
+    "NodeRun": "_simulation.problem",
     "Problem": "_learning.problem",
     "Quadratic": "_learning.losses",
     "Ridge": "_learning.losses",
@@ -46,6 +53,7 @@ _HOMES = {
     "Trace": "_learning.runs",
     "run_agents": "_testbed.problem",
     "simulate": "_learning.runs",
+    "simulate_nodes": "_simulation.problem",
     "solve": "_learning.problem",
 }
 

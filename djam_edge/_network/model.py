@@ -99,5 +99,8 @@ class Network(Table):
             for_channel(own.valid_max, channel, for_channel(shared.valid_max, channel, LARGEST)),
         )
 
+    def offset(self, sensor: str, channel: str) -> float:
+        return for_channel(self.sensors[sensor].offset, channel, 0.0)
+
     def noise_sd(self, sensor: str, channel: str) -> float:
         return for_channel(self.sensors[sensor].noise_sd, channel, self.channels[channel].noise_sd)

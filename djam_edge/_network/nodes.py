@@ -37,7 +37,7 @@ def _sensor_config(network: Network, sensor: str, channel: str, step_s: float) -
     own, shared = network.sensors[sensor], network.channels[channel]
     valid_min, valid_max = network.valid_range(sensor, channel)
     return {
-        "offset": for_channel(own.offset, channel, 0.0),
+        "offset": network.offset(sensor, channel),
         "gain": for_channel(own.gain, channel, 1.0),
         "gain_span": shared.gain_span,
         "noise_sd": network.noise_sd(sensor, channel),

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from djam_edge._network.model import Method, Network, for_channel
+from djam_edge._network.model import Method, Network
 from djam_edge._simulation.field import run_field
 from djam_edge._tables.types import Readings
 
@@ -18,7 +18,7 @@ def _trial_readings(network: Network) -> Readings:
     random = np.random.default_rng(0)
     values = np.empty((_STEPS, len(network.sensors), len(network.channels)))
     for index, (name, channel) in enumerate(network.channels.items()):
-        offsets = [for_channel(each.offset, name, 0.0) for each in network.sensors.values()]
+        offsets = [network.offset(sensor, name) for sensor in network.sensors]
         sds = np.hypot(channel.sd, [network.noise_sd(sensor, name) for sensor in network.sensors])
         values[:, :, index] = random.normal(offsets, sds / 2, values.shape[:2])
     values[random.random(values.shape[:2]) < _MISSING_SHARE] = np.nan

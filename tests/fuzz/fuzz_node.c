@@ -43,7 +43,10 @@ static unsigned host_count;
 
 static const djam_sensor ORDINARY_SENSOR = {
     .offset = 20,
+    .gain = 1.1f,
+    .gain_span = 5,
     .noise_sd = 0.1f,
+    .sd = 0.3f,
     .change_sd = 0.5f,
     .persistence = 0.9f,
     .threshold = 4,

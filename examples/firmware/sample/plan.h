@@ -18,10 +18,10 @@ static const double plan_tolerance[] = {
     0.001,
 };
 static const djam_tags plan_tags[] = {
-    {.in = 0xefb55ff1, .out = 0xf5d57c5a},
-    {.in = 0x43f39c99, .out = 0xa84b42fe},
-    {.in = 0xf1c8d652, .out = 0x4643a125},
-    {.in = 0xb74386da, .out = 0x415eb79f},
+    {.in = 0x6d55a3f6, .out = 0x59ecc1f7},
+    {.in = 0x8be0f3f0, .out = 0x7853eb4d},
+    {.in = 0xfc6a396d, .out = 0x686526ed},
+    {.in = 0x98e72570, .out = 0xce35fd29},
 };
 static const djam_edge plan_edges[] = {
     {.weight = 6.0, .reflection = 0.0},
@@ -31,9 +31,12 @@ static const djam_edge plan_edges[] = {
 };
 static const djam_sensor plan_sensors[] = {
     {.offset = 21.0,
-     .noise_sd = 0.05,
-     .change_sd = 1.0,
-     .persistence = 0.9,
+     .gain = 1.0,
+     .gain_span = 0.0,
+     .noise_sd = 0.03,
+     .sd = 0.3,
+     .change_sd = 0.6455,
+     .persistence = 0.978,
      .threshold = 4.0,
      .valid_min = -1000000000000.0,
      .valid_max = 1000000000000.0},
