@@ -89,7 +89,7 @@ class Chart {
       ticks.push([n * gap, spellNumber(n * gap, -Math.floor(Math.log10(gap)))]);
     }
     this.left = 10 + Math.max(16, ...ticks.map(([, text]) => pen.measureText(text).width));
-    this.right = this.canvas.clientWidth - PLOT_PX.right;
+    this.right = Math.max(this.canvas.clientWidth - PLOT_PX.right, this.left + 1);
     this.bottom = this.canvas.clientHeight - PLOT_PX.bottom;
     pen.textAlign = "right";
     for (const [value, text] of ticks) {

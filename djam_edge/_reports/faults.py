@@ -10,6 +10,8 @@ from djam_edge._tables.types import Estimates
 
 Floats = NDArray[np.float64]
 
+LARGEST = 1e30
+"""Within a 32-bit float, and safe to add up."""
 _LASTING_STEPS = 3
 """A shorter fault is a spike, and does not count as still going on."""
 _LEAST_EXTRA_MISSING = 0.02
@@ -30,13 +32,18 @@ class Fault:
     severity: float
 
 
+def usual(values: Floats) -> float:
+    """The median of the finite values, or 0 if there are none."""
+    finite = values[np.isfinite(values)]
+    return float(np.median(finite)) if len(finite) else 0.0
+
+
 def rank_faults(estimates: Estimates, units: list[str]) -> list[Fault]:
     """By the share of the run that is lost. Large errors count more, a lasting fault double."""
     faults = []
     for channel, unit in enumerate(units):
         status = estimates.status[..., channel]
-        sd = estimates.sd[..., channel][status != Status.OK]
-        usual_sd = float(np.median(sd[sd > 0])) if (sd > 0).any() else 1.0
+        usual_sd = usual(estimates.sd[..., channel][status != Status.OK]) or 1.0
         # Gaps that the usual sensor has too are the logger's or the step's, not a sensor's.
         missing = np.mean(status == Status.MISSING, axis=0)
         extra_missing = missing - np.quantile(missing, 0.25)
@@ -59,14 +66,14 @@ def _fault(
 ) -> Fault:
     series = np.s_[:, sensor, channel]
     readings, status = estimates.readings.values[series], estimates.status[series]
-    errors = np.nan_to_num(readings - estimates.estimate[series])
+    errors = np.nan_to_num(readings - estimates.estimate[series]).clip(-LARGEST, LARGEST)
     suspect, missing = status == Status.SUSPECT, status == Status.MISSING
     last = _runs(suspect | missing)[-1]
     lasting = last.stop == len(status) and last.stop - last.start >= min(
         _LASTING_STEPS, len(status)
     )
 
-    usual_error = np.median(np.abs(errors[suspect])) if suspect.any() else 0
+    usual_error = usual(np.abs(errors[suspect]))
     wrongness = suspect.mean() * np.log2(2 + usual_error / usual_sd)
     is_suspect = wrongness > 0 and wrongness >= extra_missing
     runs = _runs(suspect if is_suspect else missing)

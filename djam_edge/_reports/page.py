@@ -19,7 +19,7 @@ from djam_edge._base.files import write_atomically
 from djam_edge._core.config import Status
 from djam_edge._network.geometry import metres
 from djam_edge._network.model import Network
-from djam_edge._reports.faults import rank_faults
+from djam_edge._reports.faults import LARGEST, rank_faults, usual
 from djam_edge._tables.types import Estimates
 
 MAX_POINTS = 1_500_000
@@ -78,12 +78,12 @@ def _channel(estimates: Estimates, channel: int, stride: int) -> dict[str, Any]:
     reading, estimate, sd, status = (
         np.take_along_axis(array[..., channel], steps, axis=0).T for array in arrays
     )
-    centre = round(_median(estimate, 0.0))
-    decimals = max(0, int(np.ceil(0.5 - np.log10(_median(sd[sd > 0], 0.1)))))
+    centre = round(usual(estimate))
+    decimals = max(0, int(np.ceil(0.5 - np.log10(usual(sd) or 0.1))))
 
     def packed(values: NDArray[np.float64]) -> str:
         # Rounding to a little past what the page shows is what lets the array compress.
-        return _packed(values.clip(-1e30, 1e30).round(decimals + 1).astype("<f4"))
+        return _packed(values.clip(-LARGEST, LARGEST).round(decimals + 1).astype("<f4"))
 
     return {
         "centre": centre,
@@ -100,11 +100,6 @@ def _telling_steps(status: NDArray[np.uint8], stride: int) -> NDArray[np.intp]:
     suspect = np.pad(status == Status.SUSPECT, ((0, -len(status) % stride), (0, 0)))
     within = suspect.reshape(-1, stride, status.shape[1]).argmax(axis=1)
     return np.asarray(np.arange(0, len(status), stride)[:, None] + within)
-
-
-def _median(values: NDArray[np.float64], if_empty: float) -> float:
-    finite = values[np.isfinite(values)]
-    return float(np.median(finite)) if len(finite) else if_empty
 
 
 def _packed(array: NDArray[Any]) -> str:

@@ -46,7 +46,7 @@ def show(browser, tmp_path):
         page.on("dialog", mishaps.append)
         page.on("request", lambda request: request.url == path.as_uri() or mishaps.append(request))
         page.goto(path.as_uri())
-        page.wait_for_selector("main[aria-busy=false]")
+        page.wait_for_selector("main[aria-busy=false]", state="attached")
         return page
 
     with ExitStack() as pages:
@@ -118,6 +118,12 @@ def test_names_stay_text_and_fit_a_phone(show):
     assert page.locator("#faults bdi").all_text_contents() == ids
     assert page.locator("img").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_survives_a_window_with_no_room(show, faulty):
+    page = show(faulty, width=1)
+    page.set_viewport_size({"width": 1000, "height": 800})
+    page.wait_for_function(f"({COUNT_RED_PIXELS})(document.getElementById('chart')) > 20")
 
 
 def test_one_sensor_and_one_step_at_a_large_value(show):
