@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from djam_edge._tables.types import Positions, Readings
 
 ROWS, COLUMNS = 5, 6
-STEPS = 48
-LIAR, LIES_FROM_STEP, LIE_C = 8, 8, 9.0
-DEAD, DIES_AT_STEP = 21, 16
+STEPS = 36
+LIAR, LIES_FROM_STEP, LIE_C = 8, 6, 9.0
+DEAD, DIES_AT_STEP = 21, 12
 
 _SPACING_M = 4.0
 _STEP_S = 600.0
