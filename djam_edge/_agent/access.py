@@ -65,13 +65,18 @@ def read_credentials(path: Path) -> Credentials:
         raise DjamError(f"{path}: cannot be read: {error.strerror}.") from error
     if mode & stat.S_IRWXO:
         raise DjamError(f"{path}: other users can get at this password. Run: chmod 600 {path}")
+    problem = "has other keys, or values that are not text"
     try:
         credentials = Credentials(**json.loads(content))
         if all(isinstance(part, str) and part.encode() for part in credentials):
             return credentials
-    except (TypeError, ValueError):
+    except UnicodeError:
+        problem = "is not saved as UTF-8"
+    except json.JSONDecodeError as error:
+        problem = f"is not JSON at line {error.lineno}, column {error.colno}"
+    except TypeError:
         pass
-    raise DjamError(f"{path}: is no credentials file. It should hold {_CREDENTIALS_FORM}")
+    raise DjamError(f"{path}: {problem}. It should hold {_CREDENTIALS_FORM}")
 
 
 def write_credentials(path: Path, credentials: Credentials) -> None:

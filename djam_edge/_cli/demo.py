@@ -11,12 +11,12 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from djam_edge import _simulation
 from djam_edge._base.files import check_outputs
 from djam_edge._cli.options import OUTPUT_FILE, warn
 from djam_edge._core.config import Status
 from djam_edge._planning import plan
 from djam_edge._reports import write_report
+from djam_edge._simulation import central_optimum
 from djam_edge._tables.types import Estimates
 from djam_edge._testbed import greenhouse as scene
 from djam_edge._testbed.field import FieldBed, running_field
@@ -55,9 +55,8 @@ def command(report: Path | None, broker: str | None) -> None:
         with running_field(network, house.readings, BrokerChoice(broker), warn) as bed:
             _show(bed, house, live)
     console.print(_errors(house, bed.estimates))
-    if central_optimum := getattr(_simulation, "central_optimum", None):
-        gap = np.abs(bed.estimates.estimate - central_optimum(network, house.readings)).max()
-        console.print(f"\nLargest gap to the central optimum: {gap:.4f} °C.")
+    gap = np.abs(bed.estimates.estimate - central_optimum(network, house.readings)).max()
+    console.print(f"\nLargest gap to the central optimum: {gap:.4f} °C.")
     messages, size = bed.traffic
     console.print(
         f"{bed.description}; each sent {messages:.1f} messages ({size:.0f} bytes) a step."

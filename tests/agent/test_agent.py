@@ -17,13 +17,24 @@ from support.tools import DJAM, djam
 from djam_edge import __version__
 from djam_edge._agent.agent import Agent, Host
 from djam_edge._agent.loop import now_ms
-from djam_edge._agent.messages import EstimateMessage, HealthMessage
 from djam_edge._agent.settings import fingerprint, read_settings
 from djam_edge._agent.systemd import Notifier
 from djam_edge._network.file import write_network
 from djam_edge._network.nodes import node_configs
 
+GOLDEN = Path(__file__).parents[1] / "golden"
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+
+
+def outline(message):
+    return {key: type(value) for key, value in message.items()}
+
+
+def test_released_settings_are_still_read():
+    settings = read_settings(GOLDEN / "agent-settings-1.json")
+    assert settings["ca_file"] == str(GOLDEN.resolve() / "ca.crt")
+    assert settings["state_folder"] == "/var/lib/djam"
+    assert settings["nodes"]["c"]["brokers"] == ["mqtts://broker.example:8883"]
 
 
 def test_agents_reach_the_simulators_answer_and_leave_politely(shed, broker):
@@ -34,9 +45,11 @@ def test_agents_reach_the_simulators_answer_and_leave_politely(shed, broker):
         shed.await_answer(listener)
         liar, dead = (listener.json(TOPICS.estimate(name, "value")) for name in ("liar", "dead/#1"))
         assert (liar["reading"], liar["suspect"], dead["reading"]) == (85, 1, None)
-        assert liar.keys() | {"problem"} == dead.keys() == EstimateMessage.__annotations__.keys()
-        health = listener.json(TOPICS.health("a"))
-        assert health.keys() == HealthMessage.__annotations__.keys()
+        assert outline(liar) == outline(json.loads((GOLDEN / "estimate-1.json").read_text()))
+        assert dead.keys() - liar.keys() == {"problem"}
+        health, released = listener.json(TOPICS.health("a")), (GOLDEN / "health-1.json").read_text()
+        assert outline(health) == outline(json.loads(released))
+        assert health["dropped"].keys() == json.loads(released)["dropped"].keys()
         assert health["version"] == __version__
         assert health["plan"] == fingerprint(node_configs(shed.network)["a"])
         assert all(TOPICS.parse(topic) for topic in list(listener.latest))
