@@ -153,8 +153,9 @@ cdef class Simulator:
         self.resolve, self.gradient = resolve, gradient
         self.losses = allocate(self.problem.nodes, sizeof(python_loss))
         cdef python_loss *losses = <python_loss *>self.losses
+        cdef djam_loss base = djam_loss(python_resolve, python_gradient)
         for node in range(self.problem.nodes):
-            losses[node] = python_loss(djam_loss(python_resolve, python_gradient), <void *>self, node)
+            losses[node] = python_loss(base, <void *>self, node)
             self.problem.loss[node] = &losses[node].base
 
     def use_sequence(self, const uint32_t[::1] links):

@@ -54,7 +54,7 @@ class _NewtonSystem:
             step = linalg.splu(shifted.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve(
                 downhill
             )
-        return size * step.reshape(gradient.shape)
+        return np.reshape(size * step, gradient.shape).astype(np.float64, copy=False)
 
 
 def minimise(graph: Graph, loss: Loss) -> Floats:

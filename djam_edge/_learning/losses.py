@@ -13,6 +13,8 @@ from djam_edge._base.errors import DjamError
 from djam_edge._core.config import MAX_DIMENSION
 from djam_edge._learning.checks import Floats, by_node, check, first_fault, numbers
 
+PerNode = Sequence[ArrayLike] | NDArray[Any]
+
 
 class Tables(NamedTuple):
     """Node i has rows[starts[i]:starts[i + 1]]. csrc/include/djam_loss.h describes each kind."""
@@ -169,10 +171,7 @@ class Ridge(TableLoss):
     """
 
     def __init__(
-        self,
-        features: Sequence[ArrayLike] | NDArray[np.floating],
-        targets: Sequence[ArrayLike] | NDArray[np.number],
-        regularisation: ArrayLike = 1.0,
+        self, features: PerNode, targets: PerNode, regularisation: ArrayLike = 1.0
     ) -> None:
         points = _read_points(features, "targets", targets)
         nodes, dimension = self.shape = len(points), points[0][0].shape[1]
@@ -198,12 +197,7 @@ class Logistic(TableLoss):
     `features[i]` is shaped (points, p). Labels are 1 for one class, and 0 or -1 for the other.
     """
 
-    def __init__(
-        self,
-        features: Sequence[ArrayLike] | NDArray[np.floating],
-        labels: Sequence[ArrayLike] | NDArray[np.number],
-        regularisation: ArrayLike = 1.0,
-    ) -> None:
+    def __init__(self, features: PerNode, labels: PerNode, regularisation: ArrayLike = 1.0) -> None:
         points = _read_points(features, "labels", labels)
         nodes, _ = self.shape = len(points), points[0][0].shape[1]
         counts = [len(given) for _, given in points]
@@ -248,11 +242,7 @@ def _read_regularisation(given: ArrayLike, nodes: int) -> Floats:
     return by_node("regularisation", given, (nodes,), "positive").flatten()
 
 
-def _read_points(
-    features: Sequence[ArrayLike] | NDArray[np.floating],
-    name: str,
-    outcomes: Sequence[ArrayLike] | NDArray[np.number],
-) -> list[tuple[Floats, Floats]]:
+def _read_points(features: PerNode, name: str, outcomes: PerNode) -> list[tuple[Floats, Floats]]:
     """Each node's features, shaped (points, p), and its targets or labels."""
     try:
         points = [
