@@ -64,6 +64,8 @@ class Site:
 
     def access(self, board: str | None = None) -> Access:
         """A board's, or by default the dashboard's. Files that are not there are left out."""
+        if self.folder.exists() and not os.access(self.folder, os.R_OK | os.X_OK):
+            raise DjamError(f"{self.folder}: belongs to another user. Run this as that user.")
         if self.existing.exists():
             files = [self.existing / "ca.crt", self.existing / "credentials.json"]
         else:

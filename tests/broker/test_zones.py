@@ -67,13 +67,12 @@ def test_only_edges_between_zones_cross(tmp_path):
         client(site, port=brokers[east].port) as all_of_east,
     ):
         inside = [TOPICS.edge("a", "b"), TOPICS.edge("b", "a"), TOPICS.estimate("b", "value")]
-
-        def has_crossed():
-            for topic in [*inside, TOPICS.edge("b", "c")]:
-                board.publish(topic, b"frame")
-            return all_of_east.latest
-
-        assert list(wait_for(has_crossed)) == [TOPICS.edge("b", "c")]
+        across = TOPICS.edge("b", "c")
+        wait_for(lambda: board.publish(across, b"is it up?") or all_of_east.latest)
+        for topic in [*inside, across]:
+            board.publish(topic, b"frame")
+        wait_for(lambda: all_of_east.latest[across] == b"frame")
+        assert list(all_of_east.latest) == [across]
 
 
 def test_zones_that_stand_in_for_each_other_pass_a_frame_once(tmp_path):

@@ -11,21 +11,24 @@ from support.tools import lacking, require
 from djam_edge._deployment.onboard.compiler import architecture
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+# The processors are those of a Pi 3 and a Pi 2.
 TARGETS = {
-    "arm64": ("qemu-aarch64", "aarch64-linux-gnu-gcc", "AArch64"),
-    "armhf": ("qemu-arm", "arm-linux-gnueabihf-gcc", "ARM"),
+    "arm64": ("qemu-aarch64", "cortex-a53", "aarch64-linux-gnu-gcc", "AArch64"),
+    "armhf": ("qemu-arm", "cortex-a7", "arm-linux-gnueabihf-gcc", "ARM"),
 }
 
 
 def turn_into_arm(board):
     """Its python3 becomes an ARM one, and its cc the cross compiler."""
-    emulator, compiler, _ = TARGETS[board.name]
+    emulator, processor, compiler, _ = TARGETS[board.name]
     root = CACHE / "djam-edge/arm-python" / board.name
     if not root.exists():
         lacking("Debian's ARM Pythons: run .ci/arm-python")
-    emulate = f'{require(emulator)} -L /opt/arm/root -0 "$0" /opt/arm/root/usr/bin/python3'
-    board.add_program("python3", f'exec {emulate} "$@"')
+    emulate = f"{require(emulator)} -cpu {processor} -L /opt/arm/root"
+    board.add_program("python3", f'exec {emulate} -0 "$0" /opt/arm/root/usr/bin/python3 "$@"')
     board.add_program("cc", f'exec {require(compiler)} -idirafter /opt/arm/include "$@"')
+    drop_ins = "/etc/systemd/system/djam-farm.service.d"  # the emulator needs room of its own
+    board.run(f"mkdir {drop_ins}; printf '[Service]\\nLimitDATA=2048M' >{drop_ins}/qemu.conf")
     # Python looks for its library and headers beside the program that it takes itself to be.
     board.run(
         f"mkdir -p /opt/arm/root /opt/arm/bin; cd /opt/arm; mount --bind -r {root} root; "
@@ -46,7 +49,7 @@ def test_arm_boards_converge_with_a_native_one(workstation):
     assert "for armv7" in output
     with client(desk.site) as dashboard:
         await_estimates(dashboard, simulated(network))
-    for name, (_, _, machine) in TARGETS.items():
+    for name, (*_, machine) in TARGETS.items():
         board = desk.boards[name]
         core = board.run(f"grep -om1 '/opt/djam/.*[.]so' /proc/{board.show('MainPID')}/maps")
         assert f"Machine: {machine} " in " ".join(board.run(f"readelf -h {core}").split())

@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 from support.brokers import Listener, running_broker, wait_for
 from support.sites import TOPICS, await_estimates, client, farm, give_readings, simulated
+from support.tools import DJAM
 
 from djam_edge._agent.access import read_credentials
 from djam_edge._broker.policy import all_brokers
 from djam_edge._broker.site import Site
 from djam_edge._core import node
-from support.tools import DJAM
 
 CURRENT = "/opt/djam/farm/current"
 # Starts, but never reports for duty, so that a deployment stays in its trial.
@@ -163,9 +163,9 @@ def test_a_broken_upload_or_a_full_disk_changes_nothing(workstation):
     assert "ended early" in desk.djam("deploy", "--core", "other.so", status=1)
 
     board.run(
-        "rm /usr/local/bin/sudo; cp -a /opt/djam /opt/copy; mount -t tmpfs -o size=9m sd /opt/djam; "
-        "cp -a /opt/copy/. /opt/djam; cat /dev/zero >/opt/djam/filler || true"
+        "rm /usr/local/bin/sudo; cp -a /opt/djam /opt/copy; mount -t tmpfs -o size=9m sd /opt/djam"
     )
+    board.run("cp -a /opt/copy/. /opt/djam; cat /dev/zero >/opt/djam/filler || true")
     assert "No space left" in desk.djam("deploy", "--core", "other.so", status=1)
     assert board.show("MainPID") == agent
     assert board.run("ls /opt/djam/farm/releases") == "1"

@@ -120,7 +120,8 @@ def _prepare(release: Path) -> None:
     except DjamError as error:
         raise DjamError(
             f"The bundle does not load, so nothing was changed: {str(error).splitlines()[-1]}\n"
-            "If its core was built for another system, give one that fits with --core."
+            "If its core was built for another system, give one that fits with --core, or delete "
+            "~/.cache/djam-edge/cores to have one built."
         ) from error
 
 
