@@ -18,6 +18,20 @@ INPUT_FILE_OR_FOLDER = click.Path(exists=True, path_type=Path)
 OUTPUT_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 
 
+def checked_by(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """A flag's type. Left to itself, Click 8.2 shows the bad value and drops the reason."""
+
+    @wraps(parse)
+    def convert(text: str) -> Any:
+        try:
+            return parse(text)
+        except DjamError as error:
+            raise click.BadParameter(str(error)) from error
+
+    return convert
+
+
+@checked_by
 def _seconds(text: str) -> float:
     seconds = parse_duration(str(text))
     if not 0.001 <= seconds <= 366 * 86400:
@@ -25,6 +39,7 @@ def _seconds(text: str) -> float:
     return seconds
 
 
+@checked_by
 def _zone_name(text: str) -> str:
     from djam_edge._tables.zones import parse_zone  # commands that read no table skip pandas
 

@@ -79,7 +79,8 @@ def _channel(estimates: Estimates, channel: int, stride: int) -> dict[str, Any]:
         np.take_along_axis(array[..., channel], steps, axis=0).T for array in arrays
     )
     centre = round(usual(estimate))
-    decimals = max(0, int(np.ceil(0.5 - np.log10(usual(sd) or 0.1))))
+    telling_sd = max(usual(sd), usual(sd[status != Status.OK])) or 0.1
+    decimals = max(0, int(np.ceil(0.5 - np.log10(telling_sd))))
 
     def packed(values: NDArray[np.float64]) -> str:
         # Rounding to a little past what the page shows is what lets the array compress.

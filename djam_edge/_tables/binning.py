@@ -97,7 +97,13 @@ def choose_grid(path: Path, series: list[Series], step_s: float | None, columns:
     """`series` are each in order of time. Times that are regular already are kept as they are."""
     moments = _moments(series)
     sampled = [_distinct(one.times_us[~np.isnan(one.values)]) for one in series]
-    step_us = round(step_s * SECOND_US) if step_s else _infer_step_us(sampled, moments)
+    if step_s:
+        step_us = round(step_s * SECOND_US)
+    else:
+        # A table with a regular row for all sensors has its step, however sparsely it is filled.
+        full = all(len(one.times_us) == len(moments) for one in series)
+        regular = full and len(np.unique(np.diff(moments))) == 1
+        step_us = _infer_step_us([moments] if regular else sampled, moments)
     _refuse_oversize(path, moments, step_us, columns)
 
     def grid(phase_us: int, early_us: int) -> Grid:

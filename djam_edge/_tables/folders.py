@@ -85,7 +85,8 @@ def _folder_logs(folder: Path, options: ReadOptions, remarks: Remarks) -> list[L
         try:
             logs += read_logs(path, options, remarks)
         except WrongKindOfFile as error:
-            remarks.warn(f"{str(error).partition('. ')[0]}. The file is passed over.")
+            cause = str(error).removeprefix(str(path)).partition(". ")[0].rstrip(".")
+            remarks.warn(f"{path}{cause}. The file is passed over.")
         except OpenDateOrder as error:
             undecided[path] = error
     orders = {log.times.date_order for log in logs} - {None}

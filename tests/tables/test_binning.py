@@ -36,6 +36,14 @@ def test_rows_without_readings_keep_their_steps(files):
     assert columns(readings) == {"a": [None, 1, 2, None]}
 
 
+def test_sparse_regular_rows_are_kept(files):
+    rows = [f"2024-03-1{day},{'1,' if day % 2 else ',2'}\n" for day in range(8)]
+    assert columns(files.read("time,a,b\n" + "".join(rows))) == {
+        "a": [None, 1] * 4,
+        "b": [2, None] * 4,
+    }
+
+
 def test_the_step_survives_heavy_loss(files):
     kept = np.flatnonzero(np.random.default_rng(0).random(300) < 0.35)
     assert files.read(log(a=kept * 60)).step_s == 60
