@@ -21,7 +21,8 @@ typedef struct packet {
     size_t size;
 } packet;
 
-/* Link i of a host leads to host i. Its other links have nobody at the far end. */
+/* Link i leads to host i % host_count, or to nobody if that is the host itself. With several edges
+ * between two hosts, a few hosts give each other many neighbours. */
 typedef struct host {
     djam_config config;
     double tolerance[DJAM_MAX_DIMENSION];
@@ -35,11 +36,23 @@ typedef struct host {
     size_t bytes;
     uint32_t now_ms;
     double reading[DJAM_MAX_DIMENSION];
-    packet sent[MAX_HOSTS], earlier[MAX_HOSTS];
+    packet *sent; /* The latest on each link. */
+    packet kept;
 } host;
 
 static host hosts[MAX_HOSTS];
 static unsigned host_count;
+
+static unsigned link_back(const host *self, unsigned link)
+{
+    return link - link % host_count + (unsigned)(self - hosts);
+}
+
+/* What the neighbour on `link` last sent to this host. */
+static packet *incoming(const host *self, unsigned link)
+{
+    return &hosts[link % host_count].sent[link_back(self, link)];
+}
 
 static const djam_sensor ORDINARY_SENSOR = {
     .offset = 20,
@@ -110,7 +123,8 @@ static void configure(host *self, const djam_config *shared, bool has_loss, doub
         self->reading[channel] = 20;
     }
     for (unsigned link = 0; link < shared->link_count; link++) {
-        self->tags[link] = (djam_tags){.in = link << 8 | own, .out = own << 8 | link};
+        self->tags[link] = (djam_tags){.in = link_back(self, link) << 8 | link,
+                                       .out = link << 8 | link_back(self, link)};
         for (unsigned channel = 0; channel < dimension; channel++)
             self->edges[link * dimension + channel] = (djam_edge){5, reflection};
     }
@@ -121,8 +135,8 @@ static void configure(host *self, const djam_config *shared, bool has_loss, doub
     self->bytes = DJAM_NODE_BYTES(dimension, shared->link_count);
     self->memory = malloc(self->bytes);
     self->backup = malloc(self->bytes);
-    for (unsigned other = 0; other < MAX_HOSTS; other++)
-        self->sent[other].size = self->earlier[other].size = 0;
+    self->sent = calloc(shared->link_count, sizeof(packet));
+    self->kept.size = 0;
 }
 
 static bool boot(host *self, uint32_t seed)
@@ -154,10 +168,8 @@ static void poll(host *self)
     for (size_t size; (size = djam_poll(self->node, self->now_ms, &link, frame));) {
         REQUIRE(++count <= self->config.link_count && link < self->config.link_count);
         REQUIRE(djam_link_of(self->node, link).state <= DJAM_LINK_UP);
-        if (link < host_count) {
-            memcpy(self->sent[link].bytes, frame, size);
-            self->sent[link].size = size;
-        }
+        memcpy(self->sent[link].bytes, frame, size);
+        self->sent[link].size = size;
     }
     free(frame);
     const uint32_t wait_ms = djam_wait_ms(self->node, self->now_ms);
@@ -183,9 +195,9 @@ static void run_round(void)
 {
     for (unsigned own = 0; own < host_count; own++) {
         host *self = &hosts[own];
-        for (unsigned other = 0; other < host_count; other++)
-            if (other != own && hosts[other].sent[own].size)
-                REQUIRE(deliver(self, other, &hosts[other].sent[own]) <= DJAM_STALE);
+        for (unsigned link = 0; link < self->config.link_count; link++)
+            if (link % host_count != own && incoming(self, link)->size)
+                REQUIRE(deliver(self, link, incoming(self, link)) <= DJAM_STALE);
         if (djam_wants_reading(self->node))
             djam_set_reading(self->node, self->reading);
         poll(self);
@@ -206,9 +218,10 @@ static void run_step(void)
 
 static void reboot(input *in, host *self, bool forges_state)
 {
-    packet state = {.size = DJAM_STATE_BYTES(self->config.dimension)};
-    uint8_t *saved = malloc(state.size);
-    REQUIRE(djam_save(self->node, saved) == state.size);
+    packet state;
+    uint8_t *saved = malloc(DJAM_STATE_BYTES(self->config.dimension));
+    state.size = djam_save(self->node, saved);
+    REQUIRE(state.size == (self->config.sensors ? DJAM_STATE_BYTES(self->config.dimension) : 0));
     memcpy(state.bytes, saved, state.size);
     free(saved);
     if (forges_state)
@@ -267,8 +280,9 @@ enum action {
 static void act(input *in)
 {
     const enum action action = (enum action)draw_below(in, ACTION_COUNT);
-    const unsigned own = draw_below(in, host_count), other = draw_below(in, host_count);
-    host *self = &hosts[own], *sender = &hosts[other];
+    host *self = &hosts[draw_below(in, host_count)];
+    const unsigned link = draw_below(in, self->config.link_count);
+    host *sender = &hosts[link % host_count];
     packet forged;
 
     switch (action) {
@@ -299,20 +313,20 @@ static void act(input *in)
         djam_begin_step(self->node, djam_step(self->node) + draw_u32(in), self->now_ms);
         break;
     case DELIVER:
-        deliver(self, draw_below(in, 2) ? other : draw_below(in, 256), &sender->sent[own]);
+        deliver(self, draw_below(in, 2) ? link : draw_below(in, 256), incoming(self, link));
         break;
     case KEEP:
-        sender->earlier[own] = sender->sent[own];
+        self->kept = *incoming(self, link);
         break;
     case REPLAY:
-        deliver(self, other, &sender->earlier[own]);
+        deliver(self, link, &self->kept);
         break;
     case FORGE:
         djam_reconnected(sender->node); /* For a sequence number that is not yet stale. */
         poll(sender);
-        forged = sender->sent[own];
+        forged = *incoming(self, link);
         forge(in, &forged);
-        deliver(self, other, &forged);
+        deliver(self, link, &forged);
         poll(self);
         break;
     case RECONNECT:
@@ -336,7 +350,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     host_count = MAX_HOSTS - draw_below(&in, MAX_HOSTS);
     djam_config shared = {.heartbeat_ms = 30000, .step_ms = draw_below(&in, 4) == 1 ? 0 : 60000};
     shared.dimension = (uint8_t)(is_largest ? DJAM_MAX_DIMENSION : 1 + draw_below(&in, 2));
-    shared.link_count = (uint8_t)(is_largest ? DJAM_MAX_LINKS : host_count);
+    shared.link_count = (uint8_t)(host_count * (is_largest ? DJAM_MAX_LINKS / host_count
+                                                           : 1 + (draw_below(&in, 4) == 1)));
     const bool has_loss = draw_below(&in, 8) == 1;
     const double reflection = draw_below(&in, 4) / 4.0;
 
@@ -345,12 +360,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         self->now_ms = UINT32_MAX - 100000; /* The clock soon wraps. */
         REQUIRE(boot(self, (uint32_t)(self - hosts)));
     }
-    for (int count = is_largest ? MAX_ACTIONS / 20 : MAX_ACTIONS; in.left && count--;)
+    for (int count = is_largest ? MAX_ACTIONS / 50 : MAX_ACTIONS; in.left && count--;)
         act(&in);
     for (host *self = hosts; self < hosts + host_count; self++) {
         poll(self);
         free(self->memory);
         free(self->backup);
+        free(self->sent);
     }
     return 0;
 }

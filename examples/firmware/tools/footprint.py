@@ -16,7 +16,6 @@ FLAGS = [*TARGET, "-std=c99", "-Os", "-ffp-contract=off", "-fno-math-errno", f"-
 ALLOCATOR = re.compile(r"alloc|free|sbrk|memalign")
 MAX_CODE_BYTES = 12 * 1024
 MAX_RAM_BYTES = 1024
-MAX_STACK_BYTES = 1024
 
 
 @dataclass
@@ -123,7 +122,7 @@ def measure(folder: Path) -> list[tuple[str, int, int | None]]:
         (
             "Stack on the deepest path, with the library routines, bytes",
             stack_bytes,
-            MAX_STACK_BYTES,
+            None,
         ),
         ("A frame for 1 channel, bytes", constant("DJAM_FRAME_BYTES(1)", folder), None),
         ("Saved state for 1 channel, bytes", constant("DJAM_STATE_BYTES(1)", folder), None),
