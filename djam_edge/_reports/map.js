@@ -204,6 +204,9 @@ class SensorMap {
         pen.fill();
       }
       pen.textAlign = "center";
+      // A pale rim keeps a label legible over edges, and where it leaves the field.
+      [pen.strokeStyle, pen.lineWidth] = ["#ffffff90", 2];
+      if (!urgency(sensor)) pen.strokeText(text, x, y + 0.5);
       pen.fillStyle = urgency(sensor) ? colour("ink") : "#0c1620";
       pen.fillText(text, x, y + 0.5);
     }

@@ -80,7 +80,7 @@ def _channel(estimates: Estimates, channel: int, stride: int) -> dict[str, Any]:
     )
     centre = round(usual(estimate))
     telling_sd = max(usual(sd), usual(sd[status != Status.OK])) or 0.1
-    decimals = max(0, int(np.ceil(0.5 - np.log10(telling_sd))))
+    decimals = max(0, int(np.ceil(0.9 - np.log10(telling_sd))))
 
     def packed(values: NDArray[np.float64]) -> str:
         # Rounding to a little past what the page shows is what lets the array compress.
