@@ -218,7 +218,7 @@ static void run_step(void)
 
 static void reboot(input *in, host *self, bool forges_state)
 {
-    packet state;
+    packet state = {0};
     uint8_t *saved = malloc(DJAM_STATE_BYTES(self->config.dimension));
     state.size = djam_save(self->node, saved);
     REQUIRE(state.size == (self->config.sensors ? DJAM_STATE_BYTES(self->config.dimension) : 0));
