@@ -15,6 +15,7 @@ import time
 from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import RESOURCES, write_atomically
@@ -122,18 +123,7 @@ class Embedded:
     async def _serve(self, started: Future[None]) -> None:
         asyncio.get_running_loop().set_exception_handler(lambda *_: None)
         try:
-            from amqtt.broker import Broker
-
-            broker = Broker(
-                {
-                    "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{self.port}"}},
-                    "plugins": {
-                        "amqtt.plugins.authentication.AnonymousAuthPlugin": {
-                            "allow_anonymous": True
-                        }
-                    },
-                }
-            )
+            broker = _amqtt_broker(self.port)
             await broker.start()
         except Exception as error:
             started.set_exception(DjamError(f"The embedded broker did not start: {error}"))
@@ -142,3 +132,21 @@ class Embedded:
         await asyncio.wrap_future(self._stopping)
         with suppress(TimeoutError):
             await asyncio.wait_for(broker.shutdown(), timeout=_SHUTDOWN_S)
+
+
+def _amqtt_broker(port: int) -> Any:
+    from amqtt.broker import Broker  # slow to import
+
+    class Mended(Broker):
+        """amqtt sends a new client the retained messages of every other client's subscription,
+        and drops it if someone subscribes meanwhile."""
+
+        async def _publish_retained_messages_for_subscription(
+            self, subscription: tuple[str, int], session: Any
+        ) -> None:
+            if any(each is session for each, _ in self._subscriptions.get(subscription[0], [])):
+                await super()._publish_retained_messages_for_subscription(subscription, session)
+
+    anyone = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
+    listener = {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}
+    return Mended({"listeners": {"default": listener}, "plugins": anyone})

@@ -128,6 +128,16 @@ def test_random_networks_with_two_channels(tmp_path, kind, sensors, method):
     np.testing.assert_array_equal(bed.estimates.status, simulated.status)
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_retained_messages_reach_subscribers_alone(tmp_path, kind):
+    with running_broker(kind, tmp_path) as broker, Listener(broker.port, "a") as first:
+        first.publish("a", "1", retain=True)
+        first.publish("b", "2", retain=True)
+        with Listener(broker.port, "b") as second:
+            wait_for(lambda: "b" in second.latest)
+            assert "a" not in second.latest
+
+
 @on_linux
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_process_is_left_behind(tmp_path, number):
