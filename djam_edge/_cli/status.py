@@ -13,7 +13,7 @@ from rich.live import Live
 from djam_edge._base.durations import parse_duration
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import check_outputs
-from djam_edge._cli.options import INPUT_FILE, OUTPUT_FILE
+from djam_edge._cli.options import INPUT_FILE, OUTPUT_FILE, checked_by
 from djam_edge._monitor.judging import Snapshot, Verdict
 from djam_edge._monitor.showing import render, summary
 from djam_edge._monitor.watching import watching
@@ -40,7 +40,7 @@ class _CannotTell(click.ClickException):
 @click.option(
     "--timeout",
     "timeout_s",
-    type=parse_duration,
+    type=checked_by(parse_duration),
     metavar="DURATION",
     help="How long to wait for nodes.  [default: 5s; no limit with --live or --record]",
 )
