@@ -2,7 +2,7 @@
  *
  * The node owns no memory, clock, socket or random source. Readings, frames and the time go in;
  * frames and an estimate come out. To port it, compile the files of csrc/node as C99 with
- * -ffp-contract=off, link sqrt, and run this loop:
+ * -ffp-contract=off, link sqrtf, and run this loop:
  *
  *     static double memory[DJAM_NODE_BYTES(1, 8) / sizeof(double)];
  *     djam_node *node = djam_init(memory, sizeof memory, &config, random32(), now_ms());
@@ -42,7 +42,7 @@ extern "C" {
 
 /* Enough on every platform. The node's is a multiple of sizeof(double). */
 #define DJAM_NODE_BYTES(dimension, links)                                                          \
-    (72u + 128u * (dimension) + 32u * (links) + 32u * (dimension) * (links))
+    (72u + 136u * (dimension) + 32u * (links) + 32u * (dimension) * (links))
 #define DJAM_FRAME_BYTES(dimension) (22u + 17u * (dimension))
 #define DJAM_STATE_BYTES(dimension) (9u + 13u * (dimension))
 

@@ -4,11 +4,10 @@
 
 #include "node.h"
 
-/* h(level - x) + a/2 * x^2 - b * x, with h as in djam_math.h, on low <= x <= high. */
+/* h(level - x) + a/2 * x^2 - b * x, with h as in djam_math.h. */
 typedef struct djam_field_loss {
     double level, precision, max_pull;
     double a, b;
-    double low, high;
 } djam_field_loss;
 
 /* Take in the channel's reading, and say what can be said before the neighbours are heard. */

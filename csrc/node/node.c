@@ -9,7 +9,6 @@
 #include <math.h>
 
 #include "bytes.h"
-#include "djam_loss.h"
 #include "djam_math.h"
 #include "field.h"
 
@@ -24,28 +23,6 @@ static bool has_parts(const djam_node *node)
 static bool runs_on_own_clock(const djam_node *node)
 {
     return node->config->sensors && node->config->step_ms;
-}
-
-static void solve_fixed_loss(djam_node *node)
-{
-    const djam_config *config = node->config;
-    double a = 0, b[DJAM_MAX_DIMENSION] = {0}, model[DJAM_MAX_DIMENSION];
-
-    for (unsigned link = 0; link < config->link_count; link++) {
-        if (!djam_link_usable(&node->links[link]))
-            continue;
-        const djam_edge *edge = djam_edge_at(node, link, 0);
-        const double coupling = djam_coupling(edge->weight, edge->reflection);
-        a += coupling;
-        for (unsigned channel = 0; channel < config->dimension; channel++)
-            b[channel] += coupling * djam_lane_at(node, link, channel)->heard;
-    }
-    for (unsigned channel = 0; channel < config->dimension; channel++)
-        model[channel] = node->channels[channel].model;
-    config->loss->resolve(config->loss, a, b, model);
-    for (unsigned channel = 0; channel < config->dimension; channel++)
-        if (djam_in_range(model[channel]))
-            node->channels[channel].model = model[channel];
 }
 
 static double message_for(const djam_node *node, unsigned link, unsigned channel)
@@ -77,7 +54,7 @@ static void update(djam_node *node)
     const djam_config *config = node->config;
     node->outdated = false;
     if (config->loss)
-        solve_fixed_loss(node);
+        djam_fixed_update(node);
     else
         for (unsigned channel = 0; channel < config->dimension; channel++)
             djam_field_update(node, channel);
@@ -98,6 +75,8 @@ void djam_begin_step(djam_node *node, uint32_t step, uint32_t now_ms)
         djam_channel *own = &node->channels[channel];
         own->past = own->next;
         own->past.in_step &= has_parts(node) && step == node->step + 1;
+        if (own->present)
+            own->last_reading = own->reading;
         own->reading = NAN;
         djam_field_open(node, channel);
     }

@@ -1,4 +1,4 @@
-/* A node's memory, and the calls between the files that work on it. */
+/* A node's memory. */
 #ifndef DJAM_NODE_H
 #define DJAM_NODE_H
 
@@ -23,7 +23,7 @@ typedef struct djam_past {
     float scatter, usual_scatter; /* Of the neighbours' levels: lately, and over the long run. */
     float doubt, drift;           /* Evidence of a fault: the last step's, and a slow mean. */
     float excess;                 /* Of the last reading over the expected level. */
-    float held, held_against;     /* A repeating reading, and the neighbours' level as it began. */
+    float held_against;           /* The neighbours' level when the reading began to repeat. */
     uint8_t held_steps;
     uint8_t age;  /* Steps with witnesses, until it is too large to matter. */
     bool in_step; /* `level` is from the same step as the neighbours' past levels. */
@@ -31,14 +31,15 @@ typedef struct djam_past {
 } djam_past;
 
 typedef struct djam_channel {
-    double reading;
-    double level; /* The reading on the scale that nodes share, or 0 if it is missing. */
-    double model; /* For a sensor node, a level too. */
+    double reading, last_reading; /* NaN if missing; and the last that was not. */
+    double model;                 /* For a sensor node, a level too. */
     djam_past past;
     djam_past next; /* What `past` becomes if the step ends now. */
+    float level;    /* The reading on the scale that nodes share, or 0 if it is missing. */
     float sd;
-    uint8_t status; /* A djam_status. */
-    uint8_t flags;  /* Of its report. */
+    bool present, valid, repeats; /* Of the reading. */
+    uint8_t status;               /* A djam_status. */
+    uint8_t flags;                /* Of its report. */
 } djam_channel;
 
 typedef enum djam_phase {
@@ -73,5 +74,7 @@ static inline const djam_edge *djam_edge_at(const djam_node *node, unsigned link
 {
     return &node->config->edges[link * node->config->dimension + channel];
 }
+
+void djam_fixed_update(djam_node *node);
 
 #endif

@@ -15,6 +15,7 @@ from djam_edge._planning.weights import fit_weights
 
 _DEFAULTS = Channel()
 _STEPS_TO_BE_SURE = 30
+_OFFSET_DOUBT = 0.5
 _DAY_S = 86400
 
 
@@ -36,7 +37,7 @@ class ChannelHistory:
     def __init__(self, points: Floats, series: Floats, step_s: float) -> None:
         self.points, self.step_s = points, step_s
         self.cleaned: CleanHistory | None = None
-        self.extra_variance = _DEFAULTS.sd**2
+        self.extra_variance = np.full(len(points), _DEFAULTS.sd**2)
         if len(points) == 1 or np.isnan(series).all():
             return
         resolution = _resolution(series)
@@ -44,9 +45,9 @@ class ChannelHistory:
         # Less than a day has not shown how the sensors part company, by sun or by night.
         steps = int(self.cleaned.known.any(axis=0).sum())
         unseen = max(1 - steps * step_s / _DAY_S, 1 - steps / _STEPS_TO_BE_SURE, 0)
-        usual = self.cleaned.usual
-        between = float(np.median(np.abs(usual - np.median(usual)))) or _DEFAULTS.sd
-        self.extra_variance = unseen * (between / 2) ** 2 + (resolution or _DEFAULTS.sd) ** 2 / 12
+        apart = self.cleaned.usual - np.median(self.cleaned.usual)
+        unsure = _OFFSET_DOUBT**2 * (apart**2 + np.median(apart**2))
+        self.extra_variance = unseen * unsure + (resolution or _DEFAULTS.sd) ** 2 / 12
 
     def describe(self, ids: Sequence[str], prefix: str, tell: Callable[[str], None]) -> None:
         if self.cleaned is None:

@@ -64,7 +64,7 @@ def _from_history(history: CleanHistory, members: Pairs) -> tuple[Floats, float]
 
 
 def fit_weights(
-    points: Floats, pairs: Pairs, history: CleanHistory | None, extra_variance: float
+    points: Floats, pairs: Pairs, history: CleanHistory | None, extra_variance: Floats
 ) -> tuple[Floats, Floats]:
     """A weight an edge and a gain a sensor. `extra_variance` is what history cannot have shown."""
     count = len(points)
@@ -77,7 +77,7 @@ def fit_weights(
     prior_share = np.maximum(_PRIOR_STEPS / (_PRIOR_STEPS + steps), _LEAST_PRIOR_SHARE)
     prior *= (prior_share * unit + extra_variance)[:, None, None]
     observed *= (1 - prior_share)[:, None, None]
-    unit += extra_variance
+    unit += float(np.median(extra_variance))
     prior, observed = prior / unit, observed / unit
     stiffness = _GAIN_STIFFNESS * (1 + (_GAIN_STEPS / np.maximum(steps, 1)) ** 2 / 4)
     # L-BFGS-B needs its variables to be of one scale.

@@ -1,0 +1,26 @@
+/* The DJAM update of a node whose loss is given, rather than made from readings. */
+#include "djam_loss.h"
+#include "djam_math.h"
+#include "node.h"
+
+void djam_fixed_update(djam_node *node)
+{
+    const djam_config *config = node->config;
+    double a = 0, b[DJAM_MAX_DIMENSION] = {0}, model[DJAM_MAX_DIMENSION];
+
+    for (unsigned link = 0; link < config->link_count; link++) {
+        if (!djam_link_usable(&node->links[link]))
+            continue;
+        const djam_edge *edge = djam_edge_at(node, link, 0);
+        const double coupling = djam_coupling(edge->weight, edge->reflection);
+        a += coupling;
+        for (unsigned channel = 0; channel < config->dimension; channel++)
+            b[channel] += coupling * djam_lane_at(node, link, channel)->heard;
+    }
+    for (unsigned channel = 0; channel < config->dimension; channel++)
+        model[channel] = node->channels[channel].model;
+    config->loss->resolve(config->loss, a, b, model);
+    for (unsigned channel = 0; channel < config->dimension; channel++)
+        if (djam_in_range(model[channel]))
+            node->channels[channel].model = model[channel];
+}

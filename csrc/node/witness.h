@@ -1,0 +1,41 @@
+/* What a node's trusted neighbours say about its level, with the wild ones left out. */
+#ifndef DJAM_WITNESS_H
+#define DJAM_WITNESS_H
+
+#include "node.h"
+
+typedef struct djam_testimony {
+    bool any;                       /* If false, the rest is zero. */
+    float level, scatter;           /* The weighted mean and variance of their levels. */
+    float expected, change_scatter; /* The same, with the carried gaps added. */
+    float thinness;                 /* 1 or more: widens variances when witnesses are absent. */
+    float floor;                    /* The least variance to allow for a gap. */
+} djam_testimony;
+
+/* The part of the last step's gap to a neighbour that is expected to be left. */
+float djam_carried_gap(const djam_sensor *sensor, const djam_past *past, const djam_report *report);
+
+/* Hear the neighbours that passed the round before `round`. */
+djam_testimony djam_hear_witnesses(const djam_node *node, unsigned channel, unsigned round);
+
+static inline float djam_square(float value)
+{
+    return value * value;
+}
+
+static inline float djam_larger(float one, float other)
+{
+    return one > other ? one : other;
+}
+
+static inline float djam_limit(float value, float magnitude)
+{
+    return value > magnitude ? magnitude : djam_larger(value, -magnitude);
+}
+
+static inline float djam_toward(float from, float to, float share)
+{
+    return from + share * (to - from);
+}
+
+#endif
