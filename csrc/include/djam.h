@@ -2,7 +2,8 @@
  *
  * The node owns no memory, clock, socket or random source. Readings, frames and the time go in;
  * frames and an estimate come out. To port it, compile the files of csrc/node as C99 with
- * -ffp-contract=off, link sqrtf, and run this loop:
+ * -ffp-contract=off and without -ffast-math, on a target whose double has 64 bits. Link sqrtf,
+ * memcpy and memset, and run this loop:
  *
  *     static double memory[DJAM_NODE_BYTES(1, 8) / sizeof(double)];
  *     djam_node *node = djam_init(memory, sizeof memory, &config, random32(), now_ms());
@@ -106,7 +107,7 @@ typedef struct djam_estimate {
     djam_status status;
 } djam_estimate;
 
-/* What became of a frame. After DJAM_GREETING the node's memory is as it was. */
+/* What became of a frame. The last four leave the node's memory exactly as it was. */
 typedef enum djam_receipt {
     DJAM_ACCEPTED,
     DJAM_REBOOTED,      /* Accepted, and the first from a neighbour that has restarted. */
@@ -151,7 +152,7 @@ djam_receipt djam_receive(djam_node *node, unsigned link, const uint8_t *frame, 
                           uint32_t now_ms);
 
 /* Run the timers and the update. If a frame is due, write it to `frame`, which has room for
- * DJAM_FRAME_BYTES, name its link and return its size. Call again until it returns 0. */
+ * DJAM_FRAME_BYTES(dimension), name its link and return its size. Call again until it returns 0. */
 size_t djam_poll(djam_node *node, uint32_t now_ms, unsigned *link, uint8_t *frame);
 
 /* How long the host may sleep if no frame arrives. */

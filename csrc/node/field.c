@@ -95,6 +95,29 @@ void djam_field_open(djam_node *node, unsigned channel)
     set_flags(node, channel, trusted ? ALL_ROUNDS : 0, trusted ? reading_precision(sensor) : 0);
 }
 
+void djam_field_init(djam_node *node, unsigned channel)
+{
+    djam_channel *own = &node->channels[channel];
+    own->last_reading = NAN;
+    own->finest_change = INFINITY;
+    own->past.variance = DJAM_UNKNOWN_VARIANCE;
+    djam_field_open(node, channel);
+}
+
+void djam_field_close(djam_node *node, unsigned channel, bool next_follows_on)
+{
+    djam_channel *own = &node->channels[channel];
+    const double change = fabs(own->reading - own->last_reading);
+    if (change > 0 && change < djam_limit(own->finest_change, (float)DJAM_MAX_MAGNITUDE))
+        own->finest_change = (float)change;
+    if (own->present)
+        own->last_reading = own->reading;
+    own->past = own->next;
+    own->past.in_step &= next_follows_on;
+    own->reading = NAN;
+    djam_field_open(node, channel);
+}
+
 /* The usable links, summed. */
 typedef struct pulls {
     double coupling, messages;

@@ -10,12 +10,17 @@ typedef struct djam_field_loss {
     double a, b;
 } djam_field_loss;
 
+void djam_field_init(djam_node *node, unsigned channel);
+
 /* Take in the channel's reading, and say what can be said before the neighbours are heard. */
 void djam_field_open(djam_node *node, unsigned channel);
 
 /* Screen the reading and take the DJAM step. The loss is returned for hosts that check the
  * network against a central solver. */
 djam_field_loss djam_field_update(djam_node *node, unsigned channel);
+
+/* End the step: its outcome becomes the past. */
+void djam_field_close(djam_node *node, unsigned channel, bool next_follows_on);
 
 djam_report djam_field_report(const djam_node *node, unsigned channel);
 

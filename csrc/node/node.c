@@ -64,22 +64,14 @@ static void update(djam_node *node)
             node->links[link].owed = true;
 }
 
-void djam_begin_step(djam_node *node, uint32_t step, uint32_t now_ms)
+/* `follows_on` is false if steps or time were skipped. */
+static void begin_step(djam_node *node, uint32_t step, bool follows_on, uint32_t now_ms)
 {
     const djam_config *config = node->config;
-    if (step == node->step || !config->sensors)
-        return;
     if (has_parts(node) && node->outdated)
         update(node);
-    for (unsigned channel = 0; channel < config->dimension; channel++) {
-        djam_channel *own = &node->channels[channel];
-        own->past = own->next;
-        own->past.in_step &= has_parts(node) && step == node->step + 1;
-        if (own->present)
-            own->last_reading = own->reading;
-        own->reading = NAN;
-        djam_field_open(node, channel);
-    }
+    for (unsigned channel = 0; channel < config->dimension; channel++)
+        djam_field_close(node, channel, follows_on && has_parts(node));
     for (unsigned link = 0; link < config->link_count; link++) {
         node->links[link].current = false;
         if (node->links[link].state == DJAM_LINK_UP)
@@ -89,6 +81,12 @@ void djam_begin_step(djam_node *node, uint32_t step, uint32_t now_ms)
     node->step_began_ms = now_ms;
     node->phase = DJAM_SAMPLING;
     node->stirred = true;
+}
+
+void djam_begin_step(djam_node *node, uint32_t step, uint32_t now_ms)
+{
+    if (step != node->step && node->config->sensors)
+        begin_step(node, step, step == node->step + 1, now_ms);
 }
 
 uint32_t djam_step(const djam_node *node)
@@ -174,10 +172,8 @@ static void advance(djam_node *node, uint32_t now_ms)
     if (runs_on_own_clock(node) && elapsed_ms >= config->step_ms) {
         const uint32_t late_ms = elapsed_ms - config->step_ms;
         /* A host that wakes a little late does not stretch the period. */
-        djam_begin_step(node, node->step + 1,
-                        late_ms < node->pace.patience_ms ? now_ms - late_ms : now_ms);
-        for (unsigned channel = 0; channel < config->dimension; channel++)
-            node->channels[channel].past.in_step &= late_ms < config->step_ms;
+        begin_step(node, node->step + 1, late_ms < config->step_ms,
+                   late_ms < node->pace.patience_ms ? now_ms - late_ms : now_ms);
     }
     for (unsigned link = 0; link < config->link_count; link++)
         if (djam_link_run_timers(&node->links[link], &node->pace, has_parts(node), now_ms))

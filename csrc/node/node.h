@@ -34,8 +34,9 @@ typedef struct djam_channel {
     double reading, last_reading; /* NaN if missing; and the last that was not. */
     double model;                 /* For a sensor node, a level too. */
     djam_past past;
-    djam_past next; /* What `past` becomes if the step ends now. */
-    float level;    /* The reading on the scale that nodes share, or 0 if it is missing. */
+    djam_past next;      /* What `past` becomes if the step ends now. */
+    float level;         /* The reading on the scale that nodes share, or 0 if it is missing. */
+    float finest_change; /* The smallest yet between two readings: the sensor's last digit. */
     float sd;
     bool present, valid, repeats; /* Of the reading. */
     uint8_t status;               /* A djam_status. */

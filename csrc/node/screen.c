@@ -38,19 +38,19 @@
 #define HUBER_SDS         5
 
 /* What a step adds to the variance of a filled-in level. Set so that intervals cover 95%. */
-#define FILL_GAP_SHARE    0.7f
-#define FILL_FLOOR_RELIEF 0.6f
-#define FILL_CHANGE_SHARE 0.3f
+#define FILL_BURST_RELIEF 0.55f
+#define FILL_FLOOR_RELIEF 0.65f
 #define CARRIED_GAP_SDS   4
 
 /* Offsets follow the seasons, but not a drifting sensor all the way. */
 #define SHIFT_RATE      0.005f
 #define SHIFT_LIMIT_SDS 2.5f
 
-#define STUCK_STEPS    6
-#define STUCK_MOVE_SDS 4
-#define ALONE_JUMP_SDS 12
-#define ALONE_BACK_SDS 3
+#define STUCK_STEPS       6
+#define STUCK_MOVE_SDS    4
+#define STUCK_MOVE_DIGITS 2
+#define ALONE_JUMP_SDS    12
+#define ALONE_BACK_SDS    3
 
 #define MAX_LEVEL ((float)DJAM_MAX_MAGNITUDE) /* It rounds down, so it is in range. */
 
@@ -95,8 +95,11 @@ static trial try_reading(const djam_sensor *sensor, const djam_channel *own,
                      sensor->threshold;
     tried.doubt = tried.surprise + DOUBT_MEMORY * past->doubt + DRIFT_WEIGHT * past->drift;
 
-    const bool left_behind = past->held_steps == STUCK_STEPS &&
-                             fabsf(said->level - past->held_against) > STUCK_MOVE_SDS * gap_sd;
+    /* A coarse sensor rests on one value for longer than a fine one. */
+    const float restless =
+        djam_limit(gap_sd + STUCK_MOVE_DIGITS * own->finest_change, STUCK_MOVE_SDS * gap_sd);
+    const bool left_behind =
+        past->held_steps == STUCK_STEPS && fabsf(said->level - past->held_against) > restless;
     tried.stuck = own->repeats && (past->stuck || left_behind);
 
     float limit = 1;
@@ -155,13 +158,13 @@ static djam_verdict conclude(const djam_sensor *sensor, const djam_channel *own,
         djam_limit(said->expected - said->level, CARRIED_GAP_SDS * sqrtf(tried->gap_variance));
     const bool found_out = own->present && !tried->trusted && !past->suspect;
     const float kept = kept_share(sensor, past);
-    /* Limits keep a wide floor in calm spells, against false alarms. Intervals need less. */
-    const float fill_variance = tried->gap_variance - FILL_FLOOR_RELIEF * said->floor;
+    /* Limits keep a wide floor in calm spells, against false alarms, but intervals need less. And
+     * the longer gaps last, the more of their variance comes in rare bursts. */
+    const float new_variance = (1 - kept) * (1 - FILL_BURST_RELIEF * kept) *
+                               (tried->gap_variance - FILL_FLOOR_RELIEF * said->floor);
     return (djam_verdict){
         .expected = said->level + carried,
-        .variance = kept * past->variance + FILL_GAP_SHARE * (1 - kept) * fill_variance +
-                    FILL_CHANGE_SHARE * said->change_scatter +
-                    (found_out ? djam_square(carried) : 0),
+        .variance = kept * past->variance + new_variance + (found_out ? djam_square(carried) : 0),
         .leeway = HUBER_SDS * sqrtf(tried->gap_variance + tried->jump_variance),
         .discount = ESTIMATE_DISCOUNT * unease(tried->doubt, DOUBT_IDLE),
         .witnessed = true,

@@ -89,11 +89,10 @@ djam_node *djam_init(void *memory, size_t bytes, const djam_config *config, uint
     node->outdated = node->stirred = true;
 
     for (unsigned channel = 0; channel < dimension; channel++) {
-        node->channels[channel].reading = node->channels[channel].last_reading = NAN;
+        node->channels[channel].reading = NAN;
         node->channels[channel].sd = NAN;
-        node->channels[channel].past.variance = DJAM_UNKNOWN_VARIANCE;
         if (config->sensors)
-            djam_field_open(node, channel);
+            djam_field_init(node, channel);
     }
     /* The odd multiplier puts even a boot counter's values far apart. */
     for (unsigned link = 0; link < link_count; link++)

@@ -1,4 +1,4 @@
-"""djam simulate"""
+"""`djam simulate`."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -20,6 +20,7 @@ from djam_edge._cli.options import (
     reading_options,
     warn,
 )
+from djam_edge._core.config import Status
 from djam_edge._network.file import read_network
 from djam_edge._simulation.faults import Faults
 from djam_edge._simulation.field import FieldRun, run_field
@@ -53,25 +54,29 @@ def _fault_options(command: Callable[..., None]) -> Callable[..., None]:
 def _show_damage(run: FieldRun, perfect: FieldRun) -> None:
     readings = run.estimates.readings
     error = np.sqrt(np.nanmean((run.estimates.estimate - perfect.estimates.estimate) ** 2, axis=0))
-    table = Table(
-        "sensor",
-        *(
-            Text(f"{channel} error" if error.shape[1] > 1 else "error")
-            for channel in readings.channels
-        ),
-        "messages",
-        "bytes",
-        box=None,
-        header_style="bold",
-    )
-    for column in table.columns[1:]:
-        column.justify = "right"
+    table = Table("sensor", box=None, header_style="bold")
+    named = [f"{channel} error" for channel in readings.channels]
+    for title in (*(named if len(named) > 1 else ["error"]), "messages", "bytes"):
+        table.add_column(Text(title), justify="right")
     rows = [*zip(readings.sensors, error, run.traffic, strict=True)]
     rows.append(("(all)", np.sqrt(np.mean(error**2, axis=0)), run.traffic.sum(axis=0)))
     for sensor, errors, sent in rows:
         table.add_row(Text(sensor), *(f"{each:.3g}" for each in errors), *(f"{n:,}" for n in sent))
     Console().print(table)
     click.echo("The error is the root mean square gap to the same run on a perfect network.")
+
+
+def _summarise(run: FieldRun) -> None:
+    readings, status = run.estimates.readings, run.estimates.status
+    steps, sensors, _ = status.shape
+    shares = ", ".join(f"{np.mean(status == each):.1%} {each.name.lower()}" for each in Status)
+    frames, frame_bytes = run.traffic.mean(axis=0) / steps
+    click.echo(f"{steps:,} steps of {sensors:,} sensors: {shares}.")
+    suspect = np.mean(status == Status.SUSPECT, axis=(0, 2))
+    if worst := [row for row in np.argsort(-suspect, kind="stable")[:5] if suspect[row] >= 0.01]:
+        named = ", ".join(f"{readings.sensors[row]} ({suspect[row]:.0%})" for row in worst)
+        click.echo(f"Most often suspect: {named}.")
+    click.echo(f"A node sent {frames:.1f} frames ({frame_bytes:.0f} bytes) a step.")
 
 
 @click.command("simulate")
@@ -124,3 +129,5 @@ def command(
         from djam_edge._reports import write_report
 
         write_report(report, network, run.estimates)
+    _summarise(run)
+    click.echo(f"Wrote {output}{f' and {report}' if report else ''}.")

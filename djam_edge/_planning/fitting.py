@@ -54,7 +54,7 @@ class ChannelHistory:
             tell(f"{prefix}The history has nothing to compare, so the defaults are used.")
             return
         if self.cleaned.left_out:
-            tell(f"{prefix}Left {self.cleaned.left_out:,} faulty readings of the history out.")
+            tell(f"{prefix}Readings left out of the history as faulty: {self.cleaned.left_out:,}.")
         if unknown := [ids[row] for row in np.flatnonzero(~self.cleaned.known.any(axis=1))]:
             tell(f"{prefix}No usable history for {listing(unknown)}: taken to be like neighbours.")
 
