@@ -8,7 +8,7 @@
 
 #define ALL_ROUNDS     (DJAM_REPORT_HAS_PAST - 1)
 #define LAST_ROUND     DJAM_REPORT_TRUSTED(DJAM_ROUNDS - 1)
-#define MOST_STIFFNESS 15
+#define MOST_STIFFNESS 7
 
 /* The pull of the last level, against that of a reading one step old. It is weak, because it is
  * only there to hold a region in place while none of its sensors reads. Deep in such a region it
@@ -63,6 +63,7 @@ static void set_flags(djam_node *node, unsigned channel, unsigned rounds, float 
     while (stiffness < MOST_STIFFNESS && pull * (float)((2u << stiffness) - 1) < precision)
         stiffness++;
     own->flags = (uint8_t)(rounds | (own->past.in_step ? DJAM_REPORT_HAS_PAST : 0) |
+                           (own->repeats ? DJAM_REPORT_REPEATS : 0) |
                            stiffness << DJAM_REPORT_STIFFNESS_SHIFT);
 }
 

@@ -23,7 +23,8 @@ typedef struct djam_header {
 #define DJAM_ROUNDS                 3
 #define DJAM_REPORT_TRUSTED(round)  (1u << (round))
 #define DJAM_REPORT_HAS_PAST        (1u << DJAM_ROUNDS)
-#define DJAM_REPORT_STIFFNESS_SHIFT 4 /* The top bits: a move below tolerance << these is idle. */
+#define DJAM_REPORT_REPEATS         (2u << DJAM_ROUNDS) /* The same reading as the last. */
+#define DJAM_REPORT_STIFFNESS_SHIFT 5 /* The top bits: a move below tolerance << these is idle. */
 
 /* What a sensor node says about one channel, beside its message. */
 typedef struct djam_report {

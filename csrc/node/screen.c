@@ -193,12 +193,19 @@ static void remember_reading(djam_channel *own, const djam_testimony *said, cons
     next->excess = tried->excess;
     next->suspect = !tried->trusted;
     next->stuck = tried->stuck;
-    if (!own->repeats || !said->any || !next->held_steps) {
+    if (!own->repeats)
+        next->held_steps = 0;
+    if (!said->any)
+        return;
+    /* Holding still counts against a sensor only while its neighbours do not. */
+    if (!next->held_steps) {
         next->held_against = said->level;
-        next->held_steps = said->any;
-    } else if (next->held_steps < STUCK_STEPS) {
-        next->held_steps++;
+        next->stuck = false;
     }
+    if (said->moving && next->held_steps < STUCK_STEPS)
+        next->held_steps++;
+    else if (!said->moving && next->held_steps)
+        next->held_steps--;
 }
 
 static void remember_level(djam_channel *own, const djam_testimony *said, const trial *tried,

@@ -72,17 +72,21 @@ djam_testimony djam_hear_witnesses(const djam_node *node, unsigned channel, unsi
     const float gate = GATE[round] * sqrtf(djam_square(range) + said.floor);
 
     moments levels = {0, 0}, implieds = {0, 0};
-    float weight = 0;
+    float weight = 0, still_weight = 0;
     for (unsigned link = 0; link < link_count; link++) {
         const float implied = implied_level(node, link, channel, round);
         if (!(fabsf(implied - median) <= gate))
             continue;
         const float own_weight = (float)djam_edge_at(node, link, channel)->weight;
+        const djam_report *report = &djam_lane_at(node, link, channel)->report;
         weight += own_weight;
-        add_to(&levels, djam_lane_at(node, link, channel)->report.level, own_weight / weight);
+        if (report->flags & DJAM_REPORT_REPEATS)
+            still_weight += own_weight;
+        add_to(&levels, report->level, own_weight / weight);
         add_to(&implieds, implied, own_weight / weight);
     }
     said.any = true;
+    said.moving = still_weight < weight / 2;
     said.level = levels.mean;
     said.scatter = levels.variance;
     said.expected = implieds.mean;

@@ -6,6 +6,7 @@
 
 typedef struct djam_testimony {
     bool any;                       /* If false, the rest is zero. */
+    bool moving;                    /* Most of them, by weight, read something new. */
     float level, scatter;           /* The weighted mean and variance of their levels. */
     float expected, change_scatter; /* The same, with the carried gaps added. */
     float thinness;                 /* 1 or more: widens variances when witnesses are absent. */

@@ -16,6 +16,7 @@ from djam_edge._cli.options import (
     INPUT_FILE,
     INPUT_FILE_OR_FOLDER,
     OUTPUT_FILE,
+    checked_by,
     progress,
     reading_options,
     warn,
@@ -46,7 +47,7 @@ _FAULT_FLAGS = [
 
 def _fault_options(command: Callable[..., None]) -> Callable[..., None]:
     for flag, name, metavar, text in reversed(_FAULT_FLAGS):
-        kind = parse_duration if metavar == "DURATION" else float
+        kind = checked_by(parse_duration) if metavar == "DURATION" else float
         click.option(flag, name, type=kind, metavar=metavar, help=text)(command)
     return command
 
