@@ -137,7 +137,7 @@ class Embedded:
 def _amqtt_broker(port: int) -> Any:
     from amqtt.broker import Broker  # slow to import
 
-    class Mended(Broker):
+    class Mended(Broker):  # type: ignore[misc]
         """amqtt sends a new client the retained messages of every other client's subscription,
         and drops it if someone subscribes meanwhile."""
 
