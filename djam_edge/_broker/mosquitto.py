@@ -49,12 +49,12 @@ def _site_settings(broker: Broker, folder: PurePath) -> str:
         if key in _FILE_KEYS:
             line = f"{key} {folder / value}"
         elif key == "listener":
-            line = f"listener {broker.port}" + (f" {broker.host}" if is_loopback(broker) else "")
+            line = f"listener {broker.port}" + (f" {broker.host}" if _is_loopback(broker) else "")
         lines.append(line)
     return "\n".join(lines)
 
 
-def is_loopback(broker: Broker) -> bool:
+def _is_loopback(broker: Broker) -> bool:
     try:
         return ip_address(broker.host).is_loopback
     except ValueError:

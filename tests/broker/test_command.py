@@ -117,7 +117,7 @@ def test_a_damaged_store_is_neither_replaced_nor_quoted(site, damage, message):
     [
         (lambda network: network.mqtt.brokers.clear(), 'brokers = ["mqtts://hub.local:8883"]'),
         (lambda network: network.mqtt.brokers.append("mqtt://hub"), '"mqtts://hub:8883"'),
-        (lambda network: network.mqtt.brokers.append("mqtts://my hub"), "host's name"),
+        (lambda network: network.mqtt.brokers.append("mqtts://küche"), "host's name"),
         (lambda network: setattr(network.sensors["a"], "board", None), 'board = "pi@'),
         (lambda network: setattr(network.sensors["a"], "board", "-oX=y"), "sensors.a.board"),
     ],

@@ -100,7 +100,7 @@ def test_a_zone_that_fails_over_stays_joined_to_the_next(tmp_path):
     network = give_readings(zoned(west=[main, spare], east=[east]), a=21.0, b=21.1)
     site = Site(network, tmp_path)
     site.write()
-    expected = {sensor: simulated(network)[sensor] for sensor in "cd"}
+    expected = {sensor: value for sensor, value in simulated(network).items() if sensor in "cd"}
     with running_brokers(site) as brokers, client(site, port=brokers[east].port) as dashboard:
         brokers[main].stop()
         with running_agents(site, tmp_path):

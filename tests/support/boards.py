@@ -106,8 +106,10 @@ def running_boards(folder, names):
     """Yield the boards by name. `folder / "ssh_config"` lets ssh reach them by those names."""
     if os.geteuid() != 0:
         lacking("root, to give boards their own mounts")
-    for program in ("sudo", "cc", "/usr/bin/python3"):
+    for program in ("sudo", "cc", "mosquitto", "/usr/bin/python3-config"):
         require(program)
+    if subprocess.call(["/usr/bin/python3", "-c", "import tomllib"], stderr=subprocess.DEVNULL):
+        lacking("a system Python of 3.11 or later")
     for key in ("key", "host_key"):
         subprocess.run(
             [require("ssh-keygen"), "-qted25519", "-N", "", "-f", folder / key], check=True

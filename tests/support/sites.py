@@ -35,6 +35,7 @@ def farm(**board_of):
     weight = network.edges[0].weight
     network.edges = [Edge(between=list(pair), weight=weight) for pair in pairwise(board_of)]
     network.step_s, network.heartbeat_s = 0.25, 1.0
+    network.channels["value"].memory_s = 0.25  # so that who started first is soon forgotten
     network.mqtt = Mqtt(brokers=[secure_url()])
     for sensor, board in board_of.items():
         network.sensors[sensor].board = board
@@ -53,7 +54,7 @@ def simulated(network):
     """Where the estimates come to rest on those readings."""
     sources = [sensor.source for sensor in network.sensors.values()]
     row = [[float(source["command"][1]) if source else np.nan] for source in sources]
-    values = np.array([row] * 2000)
+    values = np.array([row] * 200)
     times = pd.date_range("2025-01-01", periods=len(values), freq="250ms", tz="UTC")
     readings = Readings(times, 0.25, tuple(network.sensors), tuple(network.channels), values)
     return dict(zip(network.sensors, simulate(network, readings).estimate[-1, :, 0], strict=True))
