@@ -28,7 +28,7 @@ class _CannotTell(click.ClickException):
 
 
 @click.command("status")
-@click.argument("network_file", type=click.Path(path_type=Path))
+@click.argument("network_file", metavar="NETWORK", type=click.Path(path_type=Path))
 @click.option("--live", is_flag=True, help="Keep showing it, until Ctrl-C.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON; with --live, a line a second.")
 @click.option(
