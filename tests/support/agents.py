@@ -45,6 +45,8 @@ class Shed:
     def __init__(self, folder):
         self.folder = folder
         self.network = shed()
+        # A filled-in estimate carries on from its past, so this sets how soon a fault is forgotten.
+        self.network.channels["value"].memory_s = 0.5
         self.processes = {}
         replay = folder / "replay.csv"
         pd.DataFrame([{"time": "2025-01-01"} | READINGS]).to_csv(replay, index=False)
