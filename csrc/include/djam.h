@@ -44,7 +44,7 @@ extern "C" {
 /* Enough on every platform. The node's is a multiple of sizeof(double). */
 #define DJAM_NODE_BYTES(dimension, links)                                                          \
     (72u + 136u * (dimension) + 32u * (links) + 32u * (dimension) * (links))
-#define DJAM_FRAME_BYTES(dimension) (22u + 17u * (dimension))
+#define DJAM_FRAME_BYTES(dimension) (22u + 18u * (dimension))
 #define DJAM_STATE_BYTES(dimension) (9u + 13u * (dimension))
 
 /* One channel of the node's own sensor, in that channel's unit. `djam plan` fits these.
@@ -55,7 +55,8 @@ typedef struct djam_sensor {
     double valid_min, valid_max; /* A reading outside is suspect, and no estimate is outside. */
     float gain;                  /* 0.01 to 100. How far it swings when the field swings by 1. */
     float gain_span;             /* >= 0. Beyond this level the gain is taken to be 1. */
-    float noise_sd;    /* Positive. Smaller keeps the estimate nearer a healthy reading. */
+    float history_steps; /* >= 0. How many the offset rests on. With few, the node learns it. */
+    float noise_sd;      /* Positive. Smaller keeps the estimate nearer a healthy reading. */
     float sd;          /* Positive. How far a typical level is from what the neighbours predict. */
     float change_sd;   /* Positive. How far the field moves in one step. */
     float persistence; /* In [0, 1]. The share of a gap to a neighbour that outlasts a step. */

@@ -6,9 +6,7 @@
 #include "screen.h"
 #include "witness.h"
 
-#define ALL_ROUNDS     (DJAM_REPORT_HAS_PAST - 1)
-#define LAST_ROUND     DJAM_REPORT_TRUSTED(DJAM_ROUNDS - 1)
-#define MOST_STIFFNESS 7
+#define ALL_ROUNDS (DJAM_REPORT_TRUSTED(DJAM_ROUNDS) - 1)
 
 /* The pull of the last level, against that of a reading one step old. It is weak, because it is
  * only there to hold a region in place while none of its sensors reads. Deep in such a region it
@@ -19,7 +17,11 @@
 
 /* Whatever its neighbours' messages say, an estimate stays this many standard deviations from
  * what the screened readings alone would give. */
-#define BOUND_SDS 4
+#define BOUND_SDS        4
+#define REMOTE_BOUND_SDS 12 /* Of a step's change, where no neighbour has a reading to go by. */
+
+/* Each hop to the nearest reading adds this many times a neighbourhood's variance. */
+#define HOP_SHARE 2
 
 static double in_range(double value)
 {
@@ -52,19 +54,23 @@ static float reading_precision(const djam_sensor *sensor)
 
 /* A model that its reading holds 2^k times harder than its neighbours do needs to hear of moves
  * 2^k times as large only. That is what keeps healthy nodes to one frame a link and step. */
-static void set_flags(djam_node *node, unsigned channel, unsigned rounds, float precision)
+static unsigned stiffness_of(const djam_node *node, unsigned channel, float precision)
 {
-    djam_channel *own = &node->channels[channel];
     float pull = 0;
     unsigned stiffness = 0;
 
     for (unsigned link = 0; link < node->config->link_count; link++)
         pull += (float)djam_edge_at(node, link, channel)->weight;
-    while (stiffness < MOST_STIFFNESS && pull * (float)((2u << stiffness) - 1) < precision)
+    while (stiffness < DJAM_MOST_STIFFNESS && pull * (float)((2u << stiffness) - 1) < precision)
         stiffness++;
-    own->flags = (uint8_t)(rounds | (own->past.in_step ? DJAM_REPORT_HAS_PAST : 0) |
-                           (own->repeats ? DJAM_REPORT_REPEATS : 0) |
-                           stiffness << DJAM_REPORT_STIFFNESS_SHIFT);
+    return stiffness;
+}
+
+static uint8_t flags_of(const djam_channel *own, unsigned rounds)
+{
+    return (uint8_t)(rounds | (own->past.in_step ? DJAM_REPORT_HAS_PAST : 0) |
+                     (own->repeats ? DJAM_REPORT_REPEATS : 0) |
+                     (djam_is_departing(own) ? DJAM_REPORT_DEPARTING : 0));
 }
 
 static uint8_t status_of(const djam_channel *own, bool trusted, bool witnessed)
@@ -93,13 +99,16 @@ void djam_field_open(djam_node *node, unsigned channel)
     own->sd = sensor->change_sd;
     own->status = status_of(own, trusted, false);
     own->next = own->past;
-    set_flags(node, channel, trusted ? ALL_ROUNDS : 0, trusted ? reading_precision(sensor) : 0);
+    own->flags = flags_of(own, trusted ? ALL_ROUNDS : 0);
+    own->rank = (uint8_t)(trusted ? stiffness_of(node, channel, reading_precision(sensor))
+                                  : own->past.hops);
 }
 
 void djam_field_init(djam_node *node, unsigned channel)
 {
     djam_channel *own = &node->channels[channel];
     own->last_reading = NAN;
+    own->past.hops = 1;
     own->finest_change = INFINITY;
     own->past.variance = DJAM_UNKNOWN_VARIANCE;
     djam_field_open(node, channel);
@@ -123,12 +132,13 @@ void djam_field_close(djam_node *node, unsigned channel, bool next_follows_on)
 typedef struct pulls {
     double coupling, messages;
     float weight, gaps;
+    unsigned hops; /* To the nearest trusted reading. */
     bool any_in_step;
 } pulls;
 
 static pulls sum_pulls(const djam_node *node, unsigned channel)
 {
-    pulls sum = {0};
+    pulls sum = {.hops = DJAM_MOST_HOPS};
     for (unsigned link = 0; link < node->config->link_count; link++) {
         if (!djam_link_usable(&node->links[link]))
             continue;
@@ -141,6 +151,8 @@ static pulls sum_pulls(const djam_node *node, unsigned channel)
         sum.gaps +=
             (float)edge->weight * djam_carried_gap(&node->config->sensors[channel],
                                                    &node->channels[channel].past, &lane->report);
+        if (djam_hops(&lane->report) < sum.hops)
+            sum.hops = djam_hops(&lane->report) + 1;
         sum.any_in_step |= (lane->report.flags & DJAM_REPORT_HAS_PAST) != 0;
     }
     return sum;
@@ -154,55 +166,81 @@ static float prior_precision(const djam_sensor *sensor, const djam_past *past, f
     return djam_larger(PRIOR_SHARE * of_reading, REMOTE_SHARE * remote_weight);
 }
 
+/* What the reading counts for in this step. */
+typedef struct say {
+    float precision, max_pull, noise_variance;
+    float share; /* Of the way to the expected level, if the neighbours' models were their readings.
+                  */
+} say;
+
+static say weigh_reading(const djam_sensor *sensor, const djam_verdict *verdict, float weight)
+{
+    if (!(verdict->rounds & DJAM_REPORT_VERDICT))
+        return (say){0, INFINITY, 0, 1};
+    const float precision = reading_precision(sensor);
+    if (!verdict->witnessed)
+        return (say){precision, INFINITY, 1 / precision, 0};
+
+    say its = {precision, weight * verdict->leeway, 1 / precision, weight / (weight + precision)};
+    if (verdict->discount > its.share) {
+        its.share = verdict->discount;
+        its.precision = weight * (1 - its.share) / its.share;
+    }
+    return its;
+}
+
+/* Deep in a region with no readings, only the DJAM estimate knows where the field has gone. */
+static void carry_on_remotely(const djam_sensor *sensor, djam_channel *own, const pulls *sum)
+{
+    const bool anchored = sum->hops < DJAM_MOST_HOPS;
+    if (anchored) {
+        const float local = djam_larger(djam_square(sensor->sd), own->past.usual_scatter);
+        own->next.variance =
+            djam_limit(HOP_SHARE * (float)sum->hops * local, DJAM_UNKNOWN_VARIANCE);
+    }
+    if (anchored || sum->any_in_step) {
+        own->next.level = (float)own->model;
+        own->next.in_step = true;
+    }
+    own->sd = sensor->gain * djam_limit(sqrtf(own->next.variance), djam_plausible_reach(sensor));
+}
+
 djam_field_loss djam_field_update(djam_node *node, unsigned channel)
 {
     const djam_sensor *sensor = &node->config->sensors[channel];
     djam_channel *own = &node->channels[channel];
     const djam_verdict verdict = djam_screen(node, channel);
     const pulls sum = sum_pulls(node, channel);
-    const bool trusted = verdict.rounds & LAST_ROUND, remote = !trusted && !verdict.witnessed;
-
-    /* `share` is how far the estimate would go from the reading to the expected level, if the
-     * neighbours' models were their readings. */
-    float precision = 0, max_pull = INFINITY, noise_variance = 0, share = 1;
-    if (trusted) {
-        precision = reading_precision(sensor);
-        noise_variance = 1 / precision;
-        share = verdict.witnessed ? sum.weight / (sum.weight + precision) : 0;
-        if (verdict.discount > share) {
-            share = verdict.discount;
-            precision = sum.weight * (1 - share) / share;
-        }
-        if (verdict.witnessed)
-            max_pull = sum.weight * verdict.leeway;
-    }
-    const float variance = djam_square(1 - share) * noise_variance + share * verdict.variance;
-    const double level = level_of(sensor, own);
-    const double centre = trusted ? level + share * (verdict.expected - level) : verdict.expected;
-    const double reach = BOUND_SDS * sqrtf(djam_larger(variance, noise_variance));
+    const say its = weigh_reading(sensor, &verdict, sum.weight);
+    const bool trusted = verdict.rounds & DJAM_REPORT_VERDICT;
+    const bool remote = !trusted && !verdict.witnessed;
 
     /* An edge wants its two levels to differ by the carried gap. That is a linear term in the loss,
      * so what remains between the nodes is the problem of the DJAM paper. */
-    djam_field_loss loss = {level, precision, max_pull, 0, 0};
+    djam_field_loss loss = {level_of(sensor, own), its.precision, its.max_pull, 0, 0};
     loss.a = prior_precision(sensor, &own->past, remote ? sum.weight : 0);
-    loss.b = loss.a * (trusted ? level : own->past.level) + sum.gaps;
-    const double model = djam_huber_resolvent(loss.a + sum.coupling, loss.b + sum.messages, level,
-                                              loss.precision, loss.max_pull);
+    loss.b = loss.a * (trusted ? loss.level : own->past.level) + sum.gaps;
+    const double model = djam_huber_resolvent(loss.a + sum.coupling, loss.b + sum.messages,
+                                              loss.level, loss.precision, loss.max_pull);
+
+    const float variance =
+        djam_square(1 - its.share) * its.noise_variance + its.share * verdict.variance;
+    const double centre = (1 - its.share) * (loss.level - verdict.expected) + verdict.expected;
+    const double reach =
+        (remote ? REMOTE_BOUND_SDS : BOUND_SDS) * sqrtf(djam_larger(variance, its.noise_variance));
     own->model = in_range(djam_clamp(model, centre - reach, centre + reach));
     own->sd = sensor->gain * sqrtf(variance);
     own->status = status_of(own, trusted, verdict.witnessed);
-    set_flags(node, channel, verdict.rounds, precision);
-
-    /* Deep in a region with no readings, only the DJAM estimate knows where the field has gone. */
-    if (remote && sum.any_in_step) {
-        own->next.level = (float)own->model;
-        own->next.in_step = true;
-    }
+    own->flags = flags_of(own, verdict.rounds);
+    own->rank = (uint8_t)(trusted ? stiffness_of(node, channel, its.precision) : sum.hops);
+    own->next.hops = trusted ? 1 : own->rank;
+    if (remote)
+        carry_on_remotely(sensor, own, &sum);
     return loss;
 }
 
 djam_report djam_field_report(const djam_node *node, unsigned channel)
 {
     const djam_channel *own = &node->channels[channel];
-    return (djam_report){own->level, own->past.level, own->flags};
+    return (djam_report){own->level, own->past.level, own->flags, own->rank};
 }

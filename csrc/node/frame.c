@@ -4,7 +4,7 @@
 
 #define HEADER_BYTES  18
 #define MESSAGE_BYTES 8
-#define REPORT_BYTES  9
+#define REPORT_BYTES  10
 #define KNOWN_FLAGS   (DJAM_FRAME_ASKS | DJAM_FRAME_HEARS | DJAM_FRAME_READY)
 
 void djam_put_header(uint8_t **cursor, const djam_header *header)
@@ -35,6 +35,7 @@ void djam_put_part(uint8_t **cursor, double message, const djam_report *report)
     djam_put_f32(cursor, report->level);
     djam_put_f32(cursor, report->previous);
     *(*cursor)++ = report->flags;
+    *(*cursor)++ = report->rank;
 }
 
 void djam_take_part(const uint8_t **cursor, double *message, djam_report *report)
@@ -45,6 +46,7 @@ void djam_take_part(const uint8_t **cursor, double *message, djam_report *report
     report->level = djam_take_f32(cursor);
     report->previous = djam_take_f32(cursor);
     report->flags = *(*cursor)++;
+    report->rank = *(*cursor)++;
 }
 
 static bool parts_are_sound(const uint8_t *cursor, const djam_config *config)
@@ -54,7 +56,8 @@ static bool parts_are_sound(const uint8_t *cursor, const djam_config *config)
         djam_report report = {0};
         djam_take_part(&cursor, &message, config->sensors ? &report : NULL);
         if (!djam_in_range(message) || !djam_in_range(report.level) ||
-            !djam_in_range(report.previous))
+            !djam_in_range(report.previous) || report.flags >= 2 * DJAM_REPORT_DEPARTING ||
+            report.rank > DJAM_MOST_STIFFNESS)
             return false;
     }
     return true;

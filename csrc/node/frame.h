@@ -20,18 +20,35 @@ typedef struct djam_header {
 
 /* A reading is judged in rounds. Each round sees only the neighbours' verdicts of the round before,
  * so the outcome cannot depend on the order in which frames arrive. */
-#define DJAM_ROUNDS                 3
-#define DJAM_REPORT_TRUSTED(round)  (1u << (round))
-#define DJAM_REPORT_HAS_PAST        (1u << DJAM_ROUNDS)
-#define DJAM_REPORT_REPEATS         (2u << DJAM_ROUNDS) /* The same reading as the last. */
-#define DJAM_REPORT_STIFFNESS_SHIFT 5 /* The top bits: a move below tolerance << these is idle. */
+#define DJAM_ROUNDS                3
+#define DJAM_REPORT_TRUSTED(round) (1u << (round))
+#define DJAM_REPORT_VERDICT        DJAM_REPORT_TRUSTED(DJAM_ROUNDS - 1)
+#define DJAM_REPORT_HAS_PAST       0x08u /* `previous` is from the last step. */
+#define DJAM_REPORT_REPEATS        0x10u /* The same reading as the last. */
+#define DJAM_REPORT_DEPARTING      0x20u /* It parted from its neighbours in the last few steps. */
+
+#define DJAM_MOST_STIFFNESS 15
+#define DJAM_MOST_HOPS      7 /* Stands for no trusted reading at all. */
 
 /* What a sensor node says about one channel, beside its message. */
 typedef struct djam_report {
-    float level;    /* Of the reading. Meaningless unless trusted. */
+    float level;    /* Of the reading, or 0 if there is none. */
     float previous; /* The level that it ended the last step on. */
     uint8_t flags;
+    /* For a trusted reading, the stiffness: a move below tolerance << rank is not worth telling.
+     * For any other, the hops to a trusted one. */
+    uint8_t rank;
 } djam_report;
+
+static inline unsigned djam_stiffness(const djam_report *report)
+{
+    return report->flags & DJAM_REPORT_VERDICT ? report->rank : 0;
+}
+
+static inline unsigned djam_hops(const djam_report *report)
+{
+    return report->flags & DJAM_REPORT_VERDICT ? 0 : report->rank;
+}
 
 /* False for NaN too. */
 static inline bool djam_in_range(double value)

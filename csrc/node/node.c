@@ -39,10 +39,11 @@ static bool has_news_for(const djam_node *node, unsigned link)
 {
     for (unsigned channel = 0; channel < node->config->dimension; channel++) {
         const djam_lane *lane = djam_lane_at(node, link, channel);
-        const unsigned stiffness = 1u << (lane->report.flags >> DJAM_REPORT_STIFFNESS_SHIFT);
+        const unsigned stiffness = 1u << djam_stiffness(&lane->report);
         const double idle =
             node->config->tolerance[channel] * stiffness + ROUNDING * fabs(lane->sent);
         if (lane->sent_flags != node->channels[channel].flags ||
+            lane->sent_rank != node->channels[channel].rank ||
             fabs(message_for(node, link, channel) - lane->sent) > idle)
             return true;
     }
@@ -203,6 +204,7 @@ static size_t write_frame(djam_node *node, unsigned link, uint8_t *frame, uint32
         djam_lane *lane = djam_lane_at(node, link, channel);
         lane->sent = message_for(node, link, channel);
         lane->sent_flags = node->channels[channel].flags;
+        lane->sent_rank = node->channels[channel].rank;
         if (config->sensors) {
             const djam_report report = djam_field_report(node, channel);
             djam_put_part(&cursor, lane->sent, &report);

@@ -9,7 +9,7 @@
 typedef struct djam_lane {
     double heard, sent; /* The latest message each way. */
     djam_report report; /* The neighbour's. */
-    uint8_t sent_flags;
+    uint8_t sent_flags, sent_rank;
 } djam_lane;
 
 /* Nothing known: wider than any two levels can be apart. */
@@ -25,8 +25,10 @@ typedef struct djam_past {
     float excess;                 /* Of the last reading over the expected level. */
     float held_against;           /* The neighbours' level when the reading began to repeat. */
     uint8_t held_steps;
-    uint8_t age;  /* Steps with witnesses, until it is too large to matter. */
-    bool in_step; /* `level` is from the same step as the neighbours' past levels. */
+    uint8_t parted_steps; /* Since the reading last stood on its own merit. */
+    uint8_t hops;         /* To the nearest trusted reading. */
+    uint8_t age;          /* Steps with witnesses, until it is too large to matter. */
+    bool in_step;         /* `level` is from the same step as the neighbours' past levels. */
     bool suspect, stuck;
 } djam_past;
 
@@ -40,7 +42,7 @@ typedef struct djam_channel {
     float sd;
     bool present, valid, repeats; /* Of the reading. */
     uint8_t status;               /* A djam_status. */
-    uint8_t flags;                /* Of its report. */
+    uint8_t flags, rank;          /* Of its report. */
 } djam_channel;
 
 typedef enum djam_phase {

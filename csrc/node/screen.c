@@ -45,7 +45,15 @@
 /* Offsets follow the seasons, but not a drifting sensor all the way. */
 #define SHIFT_RATE      0.005f
 #define SHIFT_LIMIT_SDS 2.5f
+#define PROBATION_STEPS 20
 
+/* Sensors fail one by one. Several that part from the rest together have met a front, and are
+ * excused until it has had time to reach the others. */
+#define FRONT_FELLOWS 2
+#define FRONT_STEPS   5
+#define FRONT_REACHES 2
+
+#define PLAUSIBLE_CHANGES 10
 #define STUCK_STEPS       6
 #define STUCK_MOVE_SDS    4
 #define STUCK_MOVE_DIGITS 2
@@ -59,8 +67,18 @@ typedef struct trial {
     float gap_variance, jump_variance;
     float excess; /* Over the expected level. */
     float surprise, doubt;
-    bool stuck, trusted;
+    bool stuck, excused, trusted;
 } trial;
+
+float djam_plausible_reach(const djam_sensor *sensor)
+{
+    return djam_larger(sensor->gain_span, PLAUSIBLE_CHANGES * sensor->change_sd);
+}
+
+bool djam_is_departing(const djam_channel *own)
+{
+    return own->valid && own->past.parted_steps && own->past.parted_steps < FRONT_STEPS;
+}
 
 /* The share of a gap's variance that outlasts a step. */
 static float kept_share(const djam_sensor *sensor, const djam_past *past)
@@ -80,7 +98,7 @@ static trial try_reading(const djam_sensor *sensor, const djam_channel *own,
 {
     const djam_past *past = &own->past;
     const float kept = kept_share(sensor, past);
-    trial tried;
+    trial tried = {0};
 
     tried.gap_variance = said->thinness * (said->floor + SCATTER_SHARE * said->scatter +
                                            PAST_SCATTER_SHARE * past->scatter);
@@ -107,6 +125,18 @@ static trial try_reading(const djam_sensor *sensor, const djam_channel *own,
         limit = has_fallen(past, tried.excess) ? DOUBT_RETURN : DOUBT_CLEAR;
     tried.trusted = own->valid && !tried.stuck && fabsf(tried.doubt) <= limit;
     return tried;
+}
+
+static void excuse_a_front(const djam_node *node, unsigned channel, unsigned round,
+                           const djam_testimony *said, trial *tried)
+{
+    const djam_channel *own = &node->channels[channel];
+    const float gap = own->level - said->level;
+    if (own->valid && !tried->stuck && own->past.parted_steps < FRONT_STEPS &&
+        fabsf(gap) < FRONT_REACHES * djam_plausible_reach(&node->config->sensors[channel]) &&
+        djam_count_fellows(node, channel, round, said->level, gap) >= FRONT_FELLOWS)
+        *tried = (trial){tried->gap_variance + djam_square(gap), tried->jump_variance,
+                         .excused = true, .trusted = true};
 }
 
 static bool is_cut_off(const djam_node *node)
@@ -193,6 +223,10 @@ static void remember_reading(djam_channel *own, const djam_testimony *said, cons
     next->excess = tried->excess;
     next->suspect = !tried->trusted;
     next->stuck = tried->stuck;
+    if (tried->trusted && !tried->excused)
+        next->parted_steps = 0;
+    else if (next->parted_steps < FRONT_STEPS)
+        next->parted_steps++;
     if (!own->repeats)
         next->held_steps = 0;
     if (!said->any)
@@ -208,20 +242,37 @@ static void remember_reading(djam_channel *own, const djam_testimony *said, cons
         next->held_steps--;
 }
 
-static void remember_level(djam_channel *own, const djam_testimony *said, const trial *tried,
-                           const djam_verdict *verdict)
+/* A mean over the history and all steps since, until that would be slower than the seasons. */
+static float shifted(const djam_sensor *sensor, const djam_channel *own, const djam_testimony *said)
+{
+    const float rate = djam_larger(SHIFT_RATE, 1 / (sensor->history_steps + own->next.age + 1));
+    const float limit = djam_larger(SHIFT_LIMIT_SDS * sqrtf(said->floor), fabsf(own->past.shift));
+    return djam_limit(own->past.shift + rate * (own->level - said->level),
+                      djam_limit(limit, MAX_LEVEL));
+}
+
+static void remember_level(const djam_sensor *sensor, djam_channel *own, const djam_testimony *said,
+                           const trial *tried, const djam_verdict *verdict)
 {
     djam_past *next = &own->next;
-    float level = verdict->expected;
+    float discount = 1, variance_share = 1;
 
     if (tried->trusted) {
-        if (said->any)
-            next->shift = djam_limit(next->shift + SHIFT_RATE * (own->level - said->level),
-                                     djam_limit(SHIFT_LIMIT_SDS * sqrtf(said->floor), MAX_LEVEL));
-        level = djam_toward(own->level, level, MEMORY_DISCOUNT * unease(tried->doubt, DOUBT_CLEAR));
+        const float noise = said->weight * djam_square(sensor->noise_sd / sensor->gain);
+        variance_share = 1 - 1 / (1 + noise);
+        discount = djam_larger(variance_share, MEMORY_DISCOUNT * unease(tried->doubt, DOUBT_CLEAR));
     }
-    next->level = djam_limit(level - (next->shift - own->past.shift), MAX_LEVEL);
-    next->variance = tried->trusted ? 0 : djam_limit(verdict->variance, DJAM_UNKNOWN_VARIANCE);
+    /* Otherwise a first guess at the offset could keep a good sensor out for ever. */
+    const bool on_probation = own->valid && sensor->history_steps + next->age < PROBATION_STEPS &&
+                              fabsf(tried->doubt) < DOUBT_RETURN;
+    if (said->any && !tried->excused && (tried->trusted || on_probation))
+        next->shift = shifted(sensor, own, said);
+
+    const float level =
+        tried->trusted ? djam_toward(own->level, verdict->expected, discount) : verdict->expected;
+    next->level =
+        djam_limit(level - (tried->trusted ? next->shift - own->past.shift : 0), MAX_LEVEL);
+    next->variance = djam_limit(variance_share * verdict->variance, DJAM_UNKNOWN_VARIANCE);
     next->in_step = tried->trusted || said->any;
 }
 
@@ -236,6 +287,8 @@ djam_verdict djam_screen(djam_node *node, unsigned channel)
     for (unsigned round = 1; round < DJAM_ROUNDS; round++) {
         said = djam_hear_witnesses(node, channel, round);
         tried = said.any ? try_reading(sensor, own, &said) : try_alone(node, sensor, own);
+        if (said.any && !tried.trusted)
+            excuse_a_front(node, channel, round, &said, &tried);
         if (tried.trusted)
             rounds |= DJAM_REPORT_TRUSTED(round);
     }
@@ -247,6 +300,6 @@ djam_verdict djam_screen(djam_node *node, unsigned channel)
         remember_neighbours(&own->next, &said);
     if (own->present)
         remember_reading(own, &said, &tried);
-    remember_level(own, &said, &tried, &verdict);
+    remember_level(sensor, own, &said, &tried, &verdict);
     return verdict;
 }

@@ -18,6 +18,12 @@ typedef struct djam_verdict {
     uint8_t rounds; /* A DJAM_REPORT_TRUSTED bit for each round that the reading passed. */
 } djam_verdict;
 
+/* How far a level can plausibly go: the history's whole span, or ten steps' change. */
+float djam_plausible_reach(const djam_sensor *sensor);
+
+/* Whether the reading may be part of a front that has just arrived. */
+bool djam_is_departing(const djam_channel *own);
+
 /* Judge the channel's reading, and write its `next`. */
 djam_verdict djam_screen(djam_node *node, unsigned channel);
 

@@ -30,7 +30,8 @@ static bool is_positive(double value)
 static bool sensor_is_sound(const djam_sensor *sensor)
 {
     return djam_in_range(sensor->offset) && within(sensor->gain, 0.01f, 100) &&
-           within(sensor->gain_span, 0, DJAM_MAX_MAGNITUDE) && is_positive(sensor->noise_sd) &&
+           within(sensor->gain_span, 0, DJAM_MAX_MAGNITUDE) &&
+           within(sensor->history_steps, 0, DJAM_MAX_MAGNITUDE) && is_positive(sensor->noise_sd) &&
            is_positive(sensor->sd) && is_positive(sensor->change_sd) &&
            within(sensor->persistence, 0, 1) && is_positive(sensor->threshold) &&
            djam_in_range(sensor->valid_min) && djam_in_range(sensor->valid_max) &&

@@ -10,6 +10,12 @@ static const float GATE[DJAM_ROUNDS] = {0, 1.8f, 4.5f};
 #define USUAL_SCATTER_SHARE 0.3f /* Takes over where the plan is too tight, or had no history. */
 #define SCATTER_GROWTH      20 /* The most in a step, so that liars cannot blind a node at once. */
 #define MOST_SPARSENESS     100
+#define UNLEARNT_STEPS      4
+#define FITTED_STEPS        100
+
+/* A fellow's gap is between these multiples of the node's own. */
+#define FELLOW_SHARE      0.3f
+#define MOST_FELLOW_SHARE 10
 
 /* A running weighted mean and variance (West's update, which does not cancel digits). */
 typedef struct moments {
@@ -63,12 +69,16 @@ djam_testimony djam_hear_witnesses(const djam_node *node, unsigned channel, unsi
     if (!count)
         return said;
 
+    const float fitted = djam_limit(sensor->history_steps / FITTED_STEPS, 1);
     const float planned = djam_toward(1 / all_weight, djam_square(sensor->sd), NETWORK_SHARE);
     said.floor = djam_larger(planned + djam_square(sensor->noise_sd),
-                             USUAL_SCATTER_SHARE * past->usual_scatter);
+                             djam_toward(1, USUAL_SCATTER_SHARE, fitted) * past->usual_scatter);
     const unsigned last = count - 1, quartile = (count + 1) / 4;
     const float median = (sorted[last / 2] + sorted[count / 2]) / 2;
     const float range = sorted[last - quartile] - sorted[quartile];
+    /* Until the offsets are learnt, they are most of the scatter. */
+    const float unlearnt = UNLEARNT_STEPS / (UNLEARNT_STEPS + sensor->history_steps + past->age);
+    said.floor = djam_larger(said.floor, unlearnt * djam_square(range));
     const float gate = GATE[round] * sqrtf(djam_square(range) + said.floor);
 
     moments levels = {0, 0}, implieds = {0, 0};
@@ -86,6 +96,7 @@ djam_testimony djam_hear_witnesses(const djam_node *node, unsigned channel, unsi
         add_to(&implieds, implied, own_weight / weight);
     }
     said.any = true;
+    said.weight = all_weight;
     said.moving = still_weight < weight / 2;
     said.level = levels.mean;
     said.scatter = levels.variance;
@@ -97,4 +108,20 @@ djam_testimony djam_hear_witnesses(const djam_node *node, unsigned channel, unsi
     else
         said.floor = djam_larger(said.floor, said.scatter);
     return said;
+}
+
+unsigned djam_count_fellows(const djam_node *node, unsigned channel, unsigned round, float level,
+                            float gap)
+{
+    unsigned fellows = 0;
+    for (unsigned link = 0; link < node->config->link_count; link++) {
+        const djam_report *report = &djam_lane_at(node, link, channel)->report;
+        const bool parts_now = (report->flags & DJAM_REPORT_TRUSTED(0)) &&
+                               !(report->flags & DJAM_REPORT_TRUSTED(round - 1));
+        const float share = (report->level - level) / gap;
+        fellows += djam_link_usable(&node->links[link]) &&
+                   (parts_now || (report->flags & DJAM_REPORT_DEPARTING)) && share > FELLOW_SHARE &&
+                   share < MOST_FELLOW_SHARE;
+    }
+    return fellows;
 }

@@ -9,6 +9,7 @@ typedef struct djam_testimony {
     bool moving;                    /* Most of them, by weight, read something new. */
     float level, scatter;           /* The weighted mean and variance of their levels. */
     float expected, change_scatter; /* The same, with the carried gaps added. */
+    float weight;                   /* Of all its edges. */
     float thinness;                 /* 1 or more: widens variances when witnesses are absent. */
     float floor;                    /* The least variance to allow for a gap. */
 } djam_testimony;
@@ -18,6 +19,11 @@ float djam_carried_gap(const djam_sensor *sensor, const djam_past *past, const d
 
 /* Hear the neighbours that passed the round before `round`. */
 djam_testimony djam_hear_witnesses(const djam_node *node, unsigned channel, unsigned round);
+
+/* How many neighbours have just parted from the rest in the same way as a node at `gap` from
+ * `level`. They need not be trusted. */
+unsigned djam_count_fellows(const djam_node *node, unsigned channel, unsigned round, float level,
+                            float gap);
 
 static inline float djam_square(float value)
 {

@@ -14,7 +14,7 @@ cdef extern from "djam.h" nogil:
 
     ctypedef struct djam_sensor:
         double offset, valid_min, valid_max
-        float gain, gain_span, noise_sd, sd, change_sd, persistence, threshold
+        float gain, gain_span, history_steps, noise_sd, sd, change_sd, persistence, threshold
 
     ctypedef struct djam_tags:
         uint32_t tag_in "in"

@@ -8,10 +8,13 @@ FORMAT = 1
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
 # Well inside what a node takes, so that squares and inverses of these are too.
 LARGEST = 1e12
+# An offset that rests on this many steps is one that a node no longer hurries to correct.
+AMPLE_HISTORY_STEPS = 200
 
 Method = Literal["djam", "wave"]
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST)]
+Count = Annotated[int, Field(ge=0, le=10**9)]
 Gain = Annotated[float, Field(ge=0.01, le=100)]
 Step = Annotated[float, Field(ge=0.001, le=366 * 86400)]
 T = TypeVar("T")
@@ -60,6 +63,7 @@ class Sensor(Table):
     lon: Annotated[float, Field(ge=-180, le=360)] | None = None
     offset: Number | dict[str, Number] | None = None
     gain: Gain | dict[str, Gain] | None = None
+    history_steps: Count | dict[str, Count] | None = None
     noise_sd: Positive | dict[str, Positive] | None = None
     valid_min: Number | dict[str, Number] | None = None
     valid_max: Number | dict[str, Number] | None = None

@@ -9,7 +9,7 @@ from scipy import sparse
 from djam_edge._base.errors import DjamError
 from djam_edge._core.config import LinkConfig, NodeConfig, link_tag
 from djam_edge._learning.wave import reflections
-from djam_edge._network.model import Network, for_channel
+from djam_edge._network.model import AMPLE_HISTORY_STEPS, Network, for_channel
 
 _LONGEST_STEP_MS = 2**31 - 1
 # At short steps, what is left of a gap is mostly noise.
@@ -40,6 +40,9 @@ def _sensor_config(network: Network, sensor: str, channel: str, step_s: float) -
         "offset": network.offset(sensor, channel),
         "gain": for_channel(own.gain, channel, 1.0),
         "gain_span": shared.gain_span,
+        "history_steps": for_channel(
+            own.history_steps, channel, 0 if own.offset is None else AMPLE_HISTORY_STEPS
+        ),
         "noise_sd": network.noise_sd(sensor, channel),
         "sd": shared.sd,
         "change_sd": float(f"{shared.hourly_change_sd * math.sqrt(step_s / 3600):.4g}"),

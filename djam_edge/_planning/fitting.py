@@ -37,6 +37,7 @@ class ChannelHistory:
     def __init__(self, points: Floats, series: Floats, step_s: float) -> None:
         self.points, self.step_s = points, step_s
         self.cleaned: CleanHistory | None = None
+        self.steps = np.zeros(len(points), dtype=int)
         self.extra_variance = np.full(len(points), _DEFAULTS.sd**2)
         if len(points) == 1 or np.isnan(series).all():
             return
@@ -45,9 +46,12 @@ class ChannelHistory:
         # Less than a day has not shown how the sensors part company, by sun or by night.
         steps = int(self.cleaned.known.any(axis=0).sum())
         unseen = max(1 - steps * step_s / _DAY_S, 1 - steps / _STEPS_TO_BE_SURE, 0)
+        self.steps = self.cleaned.known.sum(axis=1)
         apart = self.cleaned.usual - np.median(self.cleaned.usual)
         unsure = _OFFSET_DOUBT**2 * (apart**2 + np.median(apart**2))
         self.extra_variance = unseen * unsure + (resolution or _DEFAULTS.sd) ** 2 / 12
+        # A sensor with no history may sit as far from its neighbours as the others do.
+        self.extra_variance[self.steps == 0] += 2 * np.median(apart**2)
 
     def describe(self, ids: Sequence[str], prefix: str, tell: Callable[[str], None]) -> None:
         if self.cleaned is None:
@@ -55,7 +59,7 @@ class ChannelHistory:
             return
         if self.cleaned.left_out:
             tell(f"{prefix}Readings left out of the history as faulty: {self.cleaned.left_out:,}.")
-        if unknown := [ids[row] for row in np.flatnonzero(~self.cleaned.known.any(axis=1))]:
+        if unknown := [ids[row] for row in np.flatnonzero(self.steps == 0)]:
             tell(f"{prefix}No usable history for {listing(unknown)}: taken to be like neighbours.")
 
     def fit(self, pairs: Pairs) -> ChannelFit:

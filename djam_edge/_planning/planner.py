@@ -1,7 +1,7 @@
 """Putting a network together."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from djam_edge._base.errors import DjamError
 from djam_edge._network.checks import check_network, explain
 from djam_edge._network.geometry import project
-from djam_edge._network.model import Network
+from djam_edge._network.model import AMPLE_HISTORY_STEPS, Network
 from djam_edge._network.nodes import symmetric
 from djam_edge._planning.cleaning import Floats
 from djam_edge._planning.fitting import ChannelFit, ChannelHistory
@@ -55,22 +55,21 @@ def plan(
         for channel, each in histories.items():
             each.describe(ids, f"{channel}: " if len(fits) > 1 else "", tell)
 
-    def each_channel(value_of: Callable[[ChannelFit], Floats], digits: int) -> list[Any]:
-        table = [[_rounded(value, digits) for value in value_of(fit)] for fit in fits.values()]
-        rows = zip(*table, strict=True)
-        return [row[0] if len(fits) == 1 else dict(zip(fits, row, strict=True)) for row in rows]
-
     axes = ("lat", "lon") if positions.geographic else ("x", "y")
     sensors = {
         sensor: dict(zip(axes, place, strict=True)) | positions.extras.get(sensor, {})
         for sensor, place in zip(ids, coordinates.tolist(), strict=True)
     }
     if history:
-        offsets = each_channel(lambda fit: fit.offsets.round(_decimals(fit.sd)), 12)
-        gains = each_channel(lambda fit: fit.gains, 3)
-        for table, offset, gain in zip(sensors.values(), offsets, gains, strict=True):
-            table.update(offset=offset, gain=gain)
-    weights = each_channel(lambda fit: fit.weights, 3)
+        offsets = _rows({name: _offsets(fit) for name, fit in fits.items()})
+        gains = _rows({name: map(_rounded, fit.gains) for name, fit in fits.items()})
+        steps = _rows({name: each.steps.tolist() for name, each in histories.items()})
+        fewest = np.min([each.steps for each in histories.values()], axis=0)
+        for row, table in enumerate(sensors.values()):
+            table.update(offset=offsets[row], gain=gains[row])
+            if fewest[row] < AMPLE_HISTORY_STEPS:
+                table.update(history_steps=steps[row])
+    weights = _rows({name: map(_rounded, fit.weights) for name, fit in fits.items()})
     for index, (_, _, given) in enumerate(edges or ()):
         weights[index] = weights[index] if given is None else given
     return checked(
@@ -135,8 +134,14 @@ def _rounded(value: float, digits: int = 3) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _decimals(sd: float) -> int:
-    return 2 - math.floor(math.log10(sd))
+def _offsets(fit: ChannelFit) -> list[float]:
+    return [round(float(offset), 2 - math.floor(math.log10(fit.sd))) for offset in fit.offsets]
+
+
+def _rows(by_channel: dict[str, Iterable[float]]) -> list[Any]:
+    """For each sensor or edge: its number, or its table of them if there are several channels."""
+    rows = zip(*by_channel.values(), strict=True)
+    return [row[0] if len(row) == 1 else dict(zip(by_channel, row, strict=True)) for row in rows]
 
 
 def _channel_table(fit: ChannelFit) -> dict[str, float]:

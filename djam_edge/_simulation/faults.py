@@ -66,7 +66,7 @@ def frame_faults(faults: Faults) -> dict[str, float]:
     return {
         "loss": faults.loss,
         "burst_start": faults.burst_loss / (1 - faults.burst_loss) / _BURST_FRAMES,
-        "burst_end": 1 / _BURST_FRAMES,
+        "burst_end": 1 / _BURST_FRAMES if faults.burst_loss else 1,
         "duplicate": faults.duplicate,
         "corrupt": faults.corrupt,
         "reorder": faults.reorder,

@@ -58,6 +58,7 @@ static const djam_sensor ORDINARY_SENSOR = {
     .offset = 20,
     .gain = 1.1f,
     .gain_span = 5,
+    .history_steps = 20,
     .noise_sd = 0.1f,
     .sd = 0.3f,
     .change_sd = 0.5f,

@@ -33,6 +33,7 @@ static const djam_sensor plan_sensors[] = {
     {.offset = 21.0,
      .gain = 1.0,
      .gain_span = 0.0,
+     .history_steps = 200,
      .noise_sd = 0.03,
      .sd = 0.3,
      .change_sd = 0.6455,

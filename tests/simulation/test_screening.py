@@ -1,0 +1,208 @@
+"""What a sensor network makes of faults, on fields whose truth is known."""
+
+import numpy as np
+import pytest
+
+from djam_edge._core.config import Status
+from djam_edge._planning import plan
+from djam_edge._simulation import central_optimum, simulate
+from djam_edge._tables.types import Positions
+from support.fields import Field, as_readings, ids, rms, run
+
+SPELL = slice(60, 100)
+
+
+@pytest.fixture(scope="module", params=[0, 1, 2])
+def field(request):
+    field = Field(seed=request.param)
+    field.network = field.plan()
+    field.sd = field.network.channels["value"].sd
+    return field
+
+
+def test_healthy_readings_come_through_nearly_untouched(field):
+    estimate, _, status = run(field.network, field.today)
+    assert np.mean(status == Status.OK) > 0.995
+    assert np.quantile(abs(estimate - field.today), 0.9) < 0.03 * field.sd
+
+
+@pytest.mark.parametrize("size_sds", [-15, 15, 400])
+@pytest.mark.parametrize("spell", [slice(60, 61), SPELL], ids=["spike", "offset"])
+def test_a_jump_is_left_out_at_once_and_taken_back_at_once(field, spell, size_sds):
+    values = field.today.copy()
+    values[spell, 3] += size_sds * field.sd
+    estimate, _, status = run(field.network, values)
+    assert np.all(status[spell, 3] == Status.SUSPECT)
+    assert np.all(status[spell.stop + 1 :, 3] == Status.OK)
+    assert rms((estimate - field.today)[spell, 3]) < 3 * field.sd
+    assert np.mean(np.delete(status, 3, axis=1) == Status.SUSPECT) < 0.005
+
+
+def test_a_suspect_reading_has_no_say(field):
+    estimates = []
+    for lie in (60, 1e9):
+        values = field.today.copy()
+        values[SPELL, 3] = lie
+        estimates.append(run(field.network, values)[0][SPELL])
+    np.testing.assert_allclose(*estimates, atol=0.001)
+
+
+def test_a_slow_drift_cannot_widen_its_own_limit(field):
+    values = field.today.copy()
+    values[:, 3] += np.linspace(0, 30, len(values)) * field.sd
+    estimate, _, status = run(field.network, values)
+    assert np.all(status[100:, 3] == Status.SUSPECT)
+    assert rms((estimate - field.today)[130:, 3]) < 4 * field.sd
+
+
+def test_a_stuck_sensor_stays_suspect_while_the_field_passes_its_value(field):
+    values = field.today.copy()
+    values[10:160, 3] = values[10, 3]
+    _, _, status = run(field.network, values)
+    assert abs(field.today[40:160, 3] - values[10, 3]).min() < field.sd
+    assert np.all(status[40:160, 3] == Status.SUSPECT)
+    assert np.all(status[165:, 3] == Status.OK)
+
+
+def test_a_steady_room_is_not_stuck_however_the_witnesses_change(field):
+    values = np.tile(field.offsets, (100, 1))
+    values[20:40, ::2] = np.nan
+    values[50:, 3] = 85
+    status = run(field.network, values)[2]
+    assert np.flatnonzero((status[10:] == Status.SUSPECT).any(axis=0)).tolist() == [3]
+
+
+def test_sensors_that_read_whole_degrees_raise_no_alarm():
+    field = Field(scale=0.3)
+    status = run(field.plan(field.history.round()), field.today.round())[2]
+    assert np.mean(status == Status.SUSPECT) < 0.005
+
+
+@pytest.mark.parametrize("crossing_steps", [0.001, 6, 20])
+def test_a_front_is_no_fault(field, crossing_steps):
+    east = field.points[:, 0] / field.points[:, 0].max()
+    arrived = (np.arange(len(field.today))[:, None] - 60.5 - crossing_steps * east) / (
+        crossing_steps / 3
+    )
+    values = field.today - 8 * np.clip(arrived, 0, 1)
+    estimate, _, status = run(field.network, values)
+    assert np.mean(status[55:100] == Status.SUSPECT) < 0.03
+    assert np.mean(status[100:] == Status.SUSPECT) < 0.005
+    assert rms(estimate - values) < 0.25
+
+
+def test_adjacent_liars_do_not_vouch_for_each_other(field):
+    liars = np.argsort(np.linalg.norm(field.points - field.points.mean(axis=0), axis=1))[:4]
+    values = field.today.copy()
+    for delay, liar in enumerate(liars):
+        values[60 + 3 * (delay // 2) :, liar] = 122.15
+    estimate, _, status = run(field.network, values)
+    assert np.all(status[values > 100] == Status.SUSPECT)
+    assert abs(estimate - field.today).max() < 3
+
+
+def test_a_known_liar_is_not_believed_when_all_others_fall_silent(field):
+    values = field.today.copy()
+    values[30:] = np.nan
+    values[20:, 3] = 60 + np.arange(len(values) - 20) / 100
+    estimate, sd, status = run(field.network, values)
+    assert np.all(status[20:, 3] == Status.SUSPECT)
+    assert abs(estimate[30:] - estimate[29]).max() < 2
+    assert np.all(sd[60] > 2 * sd[31])
+
+
+def test_gaps_are_filled_better_than_by_the_neighbours_mean_and_intervals_cover(field):
+    values = field.today.copy()
+    random = np.random.default_rng(0)
+    for start, sensor in random.integers([190, 25], size=(60, 2)):
+        values[start : start + 10, sensor] = np.nan
+    gaps = np.isnan(values)
+    estimate, sd, status = run(field.network, values)
+    error = (estimate - field.today)[gaps]
+    simple = field.offsets + np.nanmean(values - field.offsets, axis=1, keepdims=True)
+    assert np.array_equal(status == Status.MISSING, gaps)
+    assert rms(error) < 0.7 * rms((simple - field.today)[gaps])
+    assert 0.88 < np.mean(abs(error) < 1.96 * sd[gaps]) < 0.99
+
+
+def test_only_the_past_is_used(field):
+    whole, start = run(field.network, field.today), run(field.network, field.today[:50])
+    for longer, shorter in zip(whole, start, strict=True):
+        np.testing.assert_array_equal(longer[:50], shorter)
+
+
+@pytest.mark.parametrize(("scale", "level"), [(1, 20), (5, 55), (15, 100), (40, 101_325)])
+@pytest.mark.parametrize("history_steps", [0, 6])
+def test_the_defaults_work_for_any_quantity_with_little_or_no_history(scale, level, history_steps):
+    field = Field(scale=scale, level=level)
+    values = field.today.copy()
+    values[SPELL, 3] += 20 * scale
+    values[SPELL, 9] = np.nan
+    network = field.plan(field.history[-history_steps:] if history_steps else None)
+    estimate, _, status = run(network, values)
+    assert np.all(status[SPELL, 3] == Status.SUSPECT)
+    assert np.mean(np.delete(status, 3, axis=1) == Status.SUSPECT) < 0.02
+    assert rms((estimate - field.today)[SPELL, [3, 9]]) < 2 * scale
+
+
+def test_channels_do_not_disturb_each_other():
+    warm, damp = Field(), Field(scale=5, level=55)
+    damp.today[SPELL, 3] = 100
+    warm.today[SPELL, 4] = np.nan
+    names = ("temperature", "humidity")
+    history, today = (
+        as_readings(np.stack(pair, axis=2), channels=names)
+        for pair in ((warm.history, damp.history), (warm.today, damp.today))
+    )
+    found = simulate(plan(warm.positions, history), today)
+    assert found.status[80, 3].tolist() == [Status.OK, Status.SUSPECT]
+    assert found.status[80, 4].tolist() == [Status.MISSING, Status.OK]
+    assert abs(found.estimate[80, 3, 1] - Field(scale=5, level=55).today[80, 3]) < 5
+
+
+def test_a_valid_range_rules_readings_out_and_holds_estimates_in():
+    field = Field()
+    network = field.plan()
+    network.sensors["s3"].valid_max = top = float(np.median(field.today[:, 3]))
+    estimate, _, status = run(network, field.today)
+    assert np.all(status[field.today[:, 3] > top, 3] == Status.SUSPECT)
+    assert estimate[:, 3].max() == top
+
+
+def test_a_sensor_known_to_be_noisy_is_smoothed():
+    field = Field()
+    network = field.plan()
+    network.sensors["s3"].noise_sd = 1.5
+    values = field.today.copy()
+    values[:, 3] += np.random.default_rng(0).normal(0, 1.5, len(values))
+    estimate, _, status = run(network, values)
+    assert rms((estimate - field.today)[:, 3]) < 0.6
+    assert np.mean(status[:, 3] == Status.OK) > 0.98
+
+
+def test_a_reading_reaches_down_a_chain_of_dead_sensors():
+    points = np.column_stack([np.arange(5.0), np.zeros(5)])
+    edges = [(f"s{n}", f"s{n + 1}", None) for n in range(4)]
+    network = plan(Positions(ids(5), points, False), edges=edges)
+    values = np.full((300, 5), np.nan)
+    values[:, 0] = 20 + np.arange(300) / 100
+    estimate, sd, status = run(network, values)
+    assert abs(estimate - values[:, :1]).max() < 0.3
+    assert status[-1].tolist() == [Status.UNCHECKED] + 4 * [Status.MISSING]
+    assert np.all(np.diff(sd[-1]) > 0)
+    np.testing.assert_allclose(sd[-1, 2:], sd[0, 2:])
+
+
+@pytest.mark.parametrize("method", ["djam", "wave"])
+@pytest.mark.parametrize("noise_sd", [None, 1.0])
+def test_the_network_finds_the_central_optimum(method, noise_sd):
+    field = Field()
+    network = field.plan()
+    network.method = method
+    network.channels["value"].tolerance = 1e-7
+    network.channels["value"].noise_sd = noise_sd or network.channels["value"].noise_sd
+    field.today[5:, :6] = np.nan
+    field.today[10:, 7] = 85
+    readings = as_readings(field.today[:20])
+    gap = simulate(network, readings).estimate - central_optimum(network, readings)
+    assert abs(gap).max() < 1e-4

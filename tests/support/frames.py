@@ -1,0 +1,116 @@
+"""Frames made and read from docs/protocol.md alone, and a neighbour played by hand."""
+
+import struct
+import zlib
+from typing import NamedTuple
+
+from djam_edge._core.node import Node
+
+ASKS, HEARS, READY = 1, 2, 4
+TRUSTED = 0b111
+HEARTBEAT_MS, STEP_MS = 16_000, 10_000
+SENSOR = {
+    "offset": 20.0,
+    "valid_min": -1e12,
+    "valid_max": 1e12,
+    "gain": 1.0,
+    "gain_span": 0.0,
+    "history_steps": 200,
+    "noise_sd": 0.03125,
+    "sd": 0.5,
+    "change_sd": 1.0,
+    "persistence": 0.5,
+    "threshold": 4.0,
+}
+
+
+class Part(NamedTuple):
+    message: float = 0.0
+    level: float = 0.0
+    previous: float = 0.0
+    flags: int = TRUSTED
+    rank: int = 6
+
+
+class Frame(NamedTuple):
+    flags: int
+    tag: int
+    sequence: int
+    echo: int
+    step: int
+    parts: list
+    version: int = 1
+
+    def __bytes__(self):
+        numbers = [number % 2**32 for number in self[1:5]]
+        body = struct.pack("<BBIIII", self.version, self.flags, *numbers)
+        return sealed(body + b"".join(struct.pack("<dffBB", *part) for part in self.parts))
+
+
+def sealed(body):
+    return body + struct.pack("<I", zlib.crc32(body))
+
+
+def parse(frame):
+    assert frame == sealed(frame[:-4])
+    version, *header = struct.unpack("<BBIIII", frame[:18])
+    return Frame(
+        *header, [Part(*each) for each in struct.iter_unpack("<dffBB", frame[18:-4])], version
+    )
+
+
+def sensor_config(links=1, dimension=1, step_ms=STEP_MS):
+    edge = {"weight": [1.0] * dimension, "reflection": [0.0] * dimension}
+    return {
+        "step_ms": step_ms,
+        "heartbeat_ms": HEARTBEAT_MS,
+        "tolerance": [0.001] * dimension,
+        "channels": [dict(SENSOR) for _ in range(dimension)],
+        "links": [
+            {"neighbour": str(link), "tag_in": 100 + link, "tag_out": 200 + link} | edge
+            for link in range(links)
+        ],
+    }
+
+
+class Rig:
+    """One real node, whose neighbours say what the test tells them to."""
+
+    def __init__(self, links=1, dimension=1, now_ms=0, reading=20.0, **options):
+        self.now_ms, self.reading = now_ms, [reading] * dimension
+        self.node = Node(sensor_config(links, dimension, **options), 7, now_ms)
+        self.sequences = [1000] * links
+        self.latest = {}
+        self.poll()
+        for link in range(links):
+            self.say(link)
+        self.poll()
+
+    def poll(self, after_ms=0):
+        """The frames that the node sends, each with its link."""
+        self.now_ms += after_ms
+        sent = self.node.poll(self.now_ms)
+        if self.node.wants_reading:
+            self.node.set_reading(self.reading)
+            sent += self.node.poll(self.now_ms)
+        sent = [(link, parse(frame)) for link, frame in sent]
+        self.latest.update(sent)
+        return sent
+
+    def frame(self, link=0, part=None, **changes):
+        self.sequences[link] += 1
+        parts = [part or Part()] * len(self.reading)
+        echo = self.latest[link].sequence
+        frame = Frame(HEARS | READY, 100 + link, self.sequences[link], echo, self.node.step, parts)
+        return frame._replace(**changes)
+
+    def deliver(self, frame, link=0):
+        return self.node.receive(link, bytes(frame), self.now_ms)
+
+    def say(self, link=0, part=None, **changes):
+        return self.deliver(self.frame(link, part, **changes), link)
+
+    def seen(self):
+        """All that a host can observe."""
+        node = self.node
+        return repr((node.estimates(), node.links(), node.step, node.save(), node.settled))
