@@ -16,6 +16,7 @@ from djam_edge._agent.estimates import Estimates
 from djam_edge._agent.health import Health
 from djam_edge._agent.journal import log
 from djam_edge._agent.loop import NEVER_MS, now_ms
+from djam_edge._testbed.pacing import Pacing
 
 _REPORT_SPACING_MS = 2
 
@@ -124,9 +125,11 @@ def main() -> None:
     log.addHandler(pipes)
     for agent in pipes.agents.values():
         _Reporting(agent, pipes)
-        if host.settings["channels"]:  # a problem of the library has no sensors to report on
+        if host.settings["channels"]:
             Health(agent)
             Estimates(agent)
+        else:  # a problem of the library
+            Pacing(agent)
     host.run(list(pipes.agents.values()))
 
 

@@ -15,7 +15,8 @@ def test_agents_reach_the_central_optimum(tmp_path, kind, method, shape):
     with running_broker(kind, tmp_path) as broker:
         run = dj.run_agents(problem, method, broker=broker.url, processes=3)
     np.testing.assert_allclose(run.models, dj.solve(problem), rtol=0, atol=1e-7, strict=True)
-    assert run.bytes > run.messages > 12
+    # Unpaced, the embedded broker's queue grows to tens of thousands of stale frames.
+    assert 12 < run.messages < min(5000, run.bytes)
 
 
 def test_it_gives_up_in_time():
