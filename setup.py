@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import sys
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -40,6 +42,15 @@ def extension(name: str, folders: list[str]) -> Extension:
 class BuildWithResources(build_ext):
     """Also ships the broker's configuration, and the C that `djam deploy` compiles on boards."""
 
+    def build_extensions(self) -> None:
+        headers = Path(sysconfig.get_path("include"), "Python.h")
+        if not shutil.which(self.compiler.compiler_so[0]) or not headers.exists():
+            sys.exit(
+                "djam-edge needs a C compiler and Python's headers. On Debian, Ubuntu or "
+                "Raspberry Pi OS: sudo apt install build-essential python3-dev"
+            )
+        super().build_extensions()
+
     def run(self) -> None:
         super().run()
         package = Path(self.get_ext_fullpath("djam_edge._core.node")).parents[1]
@@ -52,11 +63,7 @@ class BuildWithResources(build_ext):
 
 setup(
     ext_modules=cythonize(
-        [
-            extension(name, folders)
-            for name, folders in BINDINGS.items()
-            if Path(f"djam_edge/_core/{name}.pyx").exists()
-        ],
+        [extension(name, folders) for name, folders in BINDINGS.items()],
         build_dir="build/cython",
         compiler_directives={"language_level": 3, "emit_code_comments": False},
     ),

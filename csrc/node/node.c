@@ -40,11 +40,13 @@ static bool has_news_for(const djam_node *node, unsigned link)
     for (unsigned channel = 0; channel < node->config->dimension; channel++) {
         const djam_lane *lane = djam_lane_at(node, link, channel);
         const unsigned stiffness = 1u << djam_stiffness(&lane->report);
+        /* A message pulls by its coupling, so under wave a larger move has the same effect. */
+        const double effect = djam_coupling(1, djam_edge_at(node, link, channel)->reflection);
         const double idle =
             node->config->tolerance[channel] * stiffness + ROUNDING * fabs(lane->sent);
         if (lane->sent_flags != node->channels[channel].flags ||
             lane->sent_rank != node->channels[channel].rank ||
-            fabs(message_for(node, link, channel) - lane->sent) > idle)
+            effect * fabs(message_for(node, link, channel) - lane->sent) > idle)
             return true;
     }
     return false;

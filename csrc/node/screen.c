@@ -45,7 +45,6 @@
 /* Offsets follow the seasons, but not a drifting sensor all the way. */
 #define SHIFT_RATE      0.005f
 #define SHIFT_LIMIT_SDS 2.5f
-#define PROBATION_STEPS 20
 
 /* Sensors fail one by one. Several that part from the rest together have met a front, and are
  * excused until it has had time to reach the others. */
@@ -261,17 +260,13 @@ static void remember_level(const djam_sensor *sensor, djam_channel *own, const d
         const float noise = said->weight * djam_square(sensor->noise_sd / sensor->gain);
         variance_share = 1 - 1 / (1 + noise);
         discount = djam_larger(variance_share, MEMORY_DISCOUNT * unease(tried->doubt, DOUBT_CLEAR));
+        if (said->any && !tried->excused)
+            next->shift = shifted(sensor, own, said);
     }
-    /* Otherwise a first guess at the offset could keep a good sensor out for ever. */
-    const bool on_probation = own->valid && sensor->history_steps + next->age < PROBATION_STEPS &&
-                              fabsf(tried->doubt) < DOUBT_RETURN;
-    if (said->any && !tried->excused && (tried->trusted || on_probation))
-        next->shift = shifted(sensor, own, said);
 
     const float level =
         tried->trusted ? djam_toward(own->level, verdict->expected, discount) : verdict->expected;
-    next->level =
-        djam_limit(level - (tried->trusted ? next->shift - own->past.shift : 0), MAX_LEVEL);
+    next->level = djam_limit(level - (next->shift - own->past.shift), MAX_LEVEL);
     next->variance = djam_limit(variance_share * verdict->variance, DJAM_UNKNOWN_VARIANCE);
     next->in_step = tried->trusted || said->any;
 }

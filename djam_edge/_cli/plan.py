@@ -128,9 +128,11 @@ def command(
         channels = tuple(old.channels)
     notes: list[str] = []
     with progress("Planning"):
-        past = history and read_readings(
-            history, options, sensors=positions.ids, channels=channels or None, warn=warn
-        )
+        past = None
+        if history:
+            past = read_readings(
+                history, options, sensors=positions.ids, channels=channels or None, warn=warn
+            )
         network = plan(
             positions,
             past,

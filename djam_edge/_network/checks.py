@@ -30,7 +30,7 @@ def _place(location: tuple[int | str, ...], document: Any) -> str:
         elif isinstance(document, dict) and key in document:
             place += f".{key}"
         else:
-            break
+            continue
         document = document[key]
     return place.lstrip(".") or "the top of the file"
 
@@ -96,7 +96,8 @@ def _check_sensors(network: Network) -> None:
             low, high = network.valid_range(name, channel)
             if low >= high:
                 raise DjamError(
-                    f"{where}: for {channel}, valid_min ({low:g}) must be below valid_max ({high:g})."
+                    f"{where}: valid_min ({low:g}) must be below valid_max ({high:g}) "
+                    f"for the channel {channel!r}."
                 )
 
 

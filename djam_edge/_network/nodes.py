@@ -53,6 +53,17 @@ def _sensor_config(network: Network, sensor: str, channel: str, step_s: float) -
     }
 
 
+def _tolerances(network: Network, channel: str) -> list[float]:
+    """Where edges outweigh readings, unsent changes add up, so each has to be that much smaller."""
+    pull = weight_matrix(network, channel).sum(axis=1) / _precisions(network, channel)
+    halvings = np.floor(np.log2(np.maximum(pull, 1)))
+    return list(map(float, network.channels[channel].tolerance / 2**halvings))
+
+
+def _precisions(network: Network, channel: str) -> NDArray[np.float64]:
+    return np.array([network.noise_sd(sensor, channel) ** -2 for sensor in network.sensors])
+
+
 def _meaning(config: NodeConfig) -> list[list[float]]:
     """What a node's levels depend on, and its neighbours must therefore agree with."""
     keys = ("offset", "gain", "gain_span", "persistence")
@@ -63,10 +74,11 @@ def _reflections(network: Network, channel: str) -> list[float]:
     if network.method == "djam" or not network.edges:
         return [0.0] * len(network.edges)
     first, second = edge_ends(network).T
-    curvature = np.array([network.noise_sd(sensor, channel) ** -2 for sensor in network.sensors])
     # Few digits, so that a change far away leaves this edge's tag as it was.
-    values = reflections(weight_matrix(network, channel), curvature)[first, second]
-    return [1 - float(f"{1 - value:.2g}") for value in np.ravel(values)]
+    values = reflections(weight_matrix(network, channel), _precisions(network, channel))[
+        first, second
+    ]
+    return [round(1 - float(f"{1 - value:.2g}"), 12) for value in np.ravel(values)]
 
 
 def node_configs(
@@ -78,15 +90,16 @@ def node_configs(
     if step_ms > _LONGEST_STEP_MS:
         raise DjamError("A node's own clock takes steps of up to 24 days. Shorten step_s.")
     channels = list(network.channels)
+    tolerances = zip(*(_tolerances(network, channel) for channel in channels), strict=True)
     configs = {
         sensor: NodeConfig(
             step_ms=step_ms,
             heartbeat_ms=round(1000 * network.heartbeat_s),
-            tolerance=[channel.tolerance for channel in network.channels.values()],
+            tolerance=list(tolerance),
             links=[],
             channels=[_sensor_config(network, sensor, channel, step_s) for channel in channels],
         )
-        for sensor in network.sensors
+        for sensor, tolerance in zip(network.sensors, tolerances, strict=True)
     }
     weights = np.array(
         [[for_channel(edge.weight, name, 0.0) for edge in network.edges] for name in channels]

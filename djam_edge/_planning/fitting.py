@@ -59,7 +59,7 @@ class ChannelHistory:
             return
         if self.cleaned.left_out:
             tell(f"{prefix}Readings left out of the history as faulty: {self.cleaned.left_out:,}.")
-        if unknown := [ids[row] for row in np.flatnonzero(self.steps == 0)]:
+        if unknown := [name for name, steps in zip(ids, self.steps, strict=True) if not steps]:
             tell(f"{prefix}No usable history for {listing(unknown)}: taken to be like neighbours.")
 
     def fit(self, pairs: Pairs) -> ChannelFit:

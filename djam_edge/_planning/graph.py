@@ -12,7 +12,8 @@ Pairs = NDArray[np.intp]
 def spread_out(metres: NDArray[np.float64]) -> NDArray[np.float64]:
     """Positions in units of the usual spacing, nudged so that none coincide or line up."""
     places = np.unique(metres, axis=0)
-    spacing = np.median(KDTree(places).query(places, k=2)[0][:, 1]) if len(places) > 1 else 1.0
+    gaps = np.asarray(KDTree(places).query(places, k=[2])[0])
+    spacing = np.median(gaps) if len(places) > 1 else 1.0
     nudge = np.random.default_rng(0).normal(scale=1e-3, size=metres.shape)
     return np.asarray((metres - metres.mean(axis=0)) / spacing + nudge)
 
@@ -45,7 +46,7 @@ def _spanning_tree(points: NDArray[np.float64]) -> Pairs:
 
 
 def connect(points: NDArray[np.float64], choices: Pairs, max_degree: int) -> Pairs:
-    """A spanning tree, then all first choices, all second choices and so on, while there is room."""
+    """A spanning tree, then all first choices, all second ones and so on, while there is room."""
     tree = _spanning_tree(points)
     choosers = np.tile(np.arange(len(points)), choices.shape[1])
     offers = _unique(np.vstack([tree, np.column_stack([choosers, choices.T.ravel()])]))

@@ -101,7 +101,7 @@ def fit_weights(
             ]
         )
         penalty = (1 - prior_share) * log_gains + stiffness * log_gains**2 / 2
-        return float(np.sum((misfit - np.log(total)) / 2 + penalty)), slope
+        return float(np.sum((misfit - np.log(total)) / 2 + penalty)), np.asarray(slope, float)
 
     reach = np.log(_LARGEST_GAIN) / gain_scale
     best = minimize(

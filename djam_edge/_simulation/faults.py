@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 
 from djam_edge._base.errors import DjamError
-from djam_edge._learning.checks import scalar
+from djam_edge._learning.checks import Rule, scalar
 
 _BURST_FRAMES = 10
 _HIGHEST = {
@@ -54,7 +54,7 @@ class Faults:
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)):
-            rule = "positive" if name == "outage_s" else "zero or more"
+            rule: Rule = "positive" if name == "outage_s" else "zero or more"
             value, highest = scalar(name, getattr(self, name), rule), _HIGHEST.get(name, 1)
             if value > highest:
                 hint = " Write 30% as 0.3." if highest <= 1 else ""

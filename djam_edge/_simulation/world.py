@@ -75,7 +75,7 @@ class World:
             self._schedule(heapq.heappop(self._agenda)[2])
 
     def estimates(self) -> NDArray[np.float64]:
-        """Shaped (boards, dimension, 4): reading, estimate, sd and status. The next call reuses it."""
+        """Node.estimates() for each board, in an array that the next call reuses."""
         self.wiring.estimates(self._rows)
         return self._rows
 

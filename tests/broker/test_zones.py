@@ -3,6 +3,11 @@
 from contextlib import ExitStack
 
 import pytest
+
+from djam_edge._base.errors import DjamError
+from djam_edge._broker.policy import policies
+from djam_edge._broker.site import Site
+from djam_edge._network.model import Zone
 from support.brokers import wait_for
 from support.sites import (
     TOPICS,
@@ -15,11 +20,6 @@ from support.sites import (
     secure_url,
     simulated,
 )
-
-from djam_edge._base.errors import DjamError
-from djam_edge._broker.policy import policies
-from djam_edge._broker.site import Site
-from djam_edge._network.model import Zone
 
 
 def zoned(**brokers):

@@ -1,6 +1,7 @@
 import matplotlib.image
 import pandas as pd
 import pytest
+
 from support.tools import djam
 
 

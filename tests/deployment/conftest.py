@@ -2,14 +2,14 @@ from contextlib import ExitStack
 
 import pytest
 from click.testing import CliRunner
-from support.boards import running_boards
-from support.sites import running_brokers
 
 from djam_edge._broker.policy import boards
 from djam_edge._broker.site import Site
 from djam_edge._cli import djam
 from djam_edge._core import node
 from djam_edge._network.file import write_network
+from support.boards import running_boards
+from support.sites import running_brokers
 
 
 class Workstation:

@@ -5,10 +5,10 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support.sites import await_estimates, client, farm, give_readings, simulated
-from support.tools import lacking, require
 
 from djam_edge._deployment.onboard.compiler import architecture
+from support.sites import await_estimates, client, farm, give_readings, simulated
+from support.tools import lacking, require
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
 # The processors are those of a Pi 3 and a Pi 2.

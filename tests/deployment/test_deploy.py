@@ -6,14 +6,14 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support.brokers import Listener, running_broker, wait_for
-from support.sites import TOPICS, await_estimates, client, farm, give_readings, simulated
-from support.tools import DJAM
 
 from djam_edge._agent.access import read_credentials
 from djam_edge._broker.policy import all_brokers
 from djam_edge._broker.site import Site
 from djam_edge._core import node
+from support.brokers import Listener, running_broker, wait_for
+from support.sites import TOPICS, await_estimates, client, farm, give_readings, simulated
+from support.tools import DJAM
 
 CURRENT = "/opt/djam/farm/current"
 # Starts, but never reports for duty, so that a deployment stays in its trial.

@@ -4,7 +4,6 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from support.sites import farm, give_readings
 
 from djam_edge import __version__
 from djam_edge._base.errors import DjamError
@@ -14,6 +13,7 @@ from djam_edge._deployment.cores import Cores
 from djam_edge._deployment.fleet import check_ready, choose_boards
 from djam_edge._deployment.onboard.compiler import architecture
 from djam_edge._deployment.onboard.wire import CORE
+from support.sites import farm, give_readings
 
 NATIVE = Path(node.__file__).read_bytes()
 

@@ -5,12 +5,12 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support.sites import farm
-from support.tools import require
 
 from djam_edge._deployment.brokers import broker_unit
 from djam_edge._deployment.bundle import agent_unit
 from djam_edge._deployment.onboard.compiler import FLAGS
+from support.sites import farm
+from support.tools import require
 
 
 def analyse(tmp_path, unit, *words):

@@ -3,11 +3,11 @@
 import networkx as nx
 import numpy as np
 import pytest
-from support import reference
-from support.reference import LOSS_KINDS, random_case, random_edges, relative_error
 
 import djam_edge as dj
 from djam_edge._learning.wave import reflections
+from support import reference
+from support.reference import LOSS_KINDS, random_case, random_edges, relative_error
 
 CONVERGENT = ["djam", "djam-exchange", "wave", "cl-admm", "jacobi", "coordinate-descent"]
 

@@ -5,13 +5,13 @@ import json
 import networkx as nx
 import numpy as np
 import pytest
-from support.reference import LOSS_KINDS, random_case, random_edges, relative_error
 
 import djam_edge as dj
 from djam_edge._core.config import LinkState
 from djam_edge._core.loss import Loss
 from djam_edge._core.node import Node
 from djam_edge._learning.nodes import node_configs
+from support.reference import LOSS_KINDS, random_case, random_edges, relative_error
 
 
 class Wires:

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support import reference
-from support.reference import random_edges, random_weights
 
 import djam_edge as dj
+from support import reference
+from support.reference import random_edges, random_weights
 
 ROUNDING = 1e-12
 

@@ -8,10 +8,10 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy import stats
-from support.reference import random_case, relative_error
 
 import djam_edge as dj
 from djam_edge._learning.methods import METHODS
+from support.reference import random_case, relative_error
 
 KITE = nx.Graph([(0, 1), (0, 2), (0, 3), (1, 2), (3, 4)])
 

@@ -3,9 +3,9 @@ from functools import partial
 import networkx as nx
 import numpy as np
 import pytest
-from support.reference import random_case, relative_error
 
 import djam_edge as dj
+from support.reference import random_case, relative_error
 
 
 @pytest.mark.parametrize("kind", ["huber-2d", "logistic"])

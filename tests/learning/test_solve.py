@@ -2,10 +2,10 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy import sparse
-from support import reference
-from support.reference import LOSS_KINDS, random_case, random_weights, relative_error
 
 import djam_edge as dj
+from support import reference
+from support.reference import LOSS_KINDS, random_case, random_weights, relative_error
 
 
 @pytest.mark.parametrize("kind", LOSS_KINDS)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from support.runs import Run
 
 from djam_edge._reports.faults import rank_faults
+from support.runs import Run
 
 
 @pytest.fixture

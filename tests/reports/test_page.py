@@ -4,10 +4,10 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from support.runs import Run
-from support.tools import lacking, require
 
 from djam_edge._reports import page as report
+from support.runs import Run
+from support.tools import lacking, require
 
 try:
     from playwright.sync_api import expect, sync_playwright

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support.tables import columns
 
 from djam_edge import DjamError
 from djam_edge._base.durations import format_duration, parse_duration
+from support.tables import columns
 
 START_S = 1_710_000_000  # on the hour
 

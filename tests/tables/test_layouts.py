@@ -1,9 +1,9 @@
 """Which column is what, in files shaped like those that loggers and services export."""
 
 import pytest
-from support.tables import columns
 
 from djam_edge import DjamError
+from support.tables import columns
 
 T0, T1, T2 = (f"2024-03-14T10:{minute}0:00Z" for minute in range(3))
 VALUES = {"a": [1.5, 2.5, 3.5], "b": [4.5, 5.5, 6.5]}

@@ -8,10 +8,10 @@ import unicodedata
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.tables import Files, columns, times
 
 from djam_edge import DjamError
 from djam_edge._tables.readings import read_readings
+from support.tables import Files, columns, times
 
 CLEAN = """\
 time,Küche,007,NA

@@ -2,9 +2,9 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
-from support.tables import columns, times
 
 from djam_edge import DjamError
+from support.tables import columns, times
 
 MOMENTS = [datetime(2024, 3, 14, 23, 30, tzinfo=UTC) + timedelta(minutes=30 * n) for n in range(3)]
 IN_UTC = [f"{moment:%Y-%m-%d %H:%M:%S}" for moment in MOMENTS]

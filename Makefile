@@ -1,0 +1,43 @@
+# Each target sets up what it needs, in .venv. It takes Python 3.11 or later and a C compiler.
+PYTHON ?= python3
+BIN := .venv/bin
+CORE := setup.py pyproject.toml $(wildcard csrc/*/* broker/* djam_edge/_core/*.pyx djam_edge/_core/*.pxd)
+C_FILES := $(wildcard csrc/*/*.[ch])
+
+.PHONY: demo test lint setup clean
+
+demo: .venv/installed
+	$(BIN)/djam demo
+
+test: .venv/installed-test
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=8 $(ARGS)
+
+lint: .venv/installed-lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
+	$(CC) -std=c99 -Wall -Wextra -Wpedantic -Wshadow -Wvla -Wstrict-prototypes -Werror \
+		-fsyntax-only -Icsrc/include -Icsrc $(filter %.c,$(C_FILES))
+
+setup: .venv/installed
+
+clean:
+	rm -rf .venv build dist *.egg-info djam_edge/_resources djam_edge/_core/*.so
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo 'This needs Python 3.11 or later. Name one: make PYTHON=python3.12'; exit 1; }
+	@$(PYTHON) -m venv .venv || \
+		{ rm -rf .venv; echo 'On Debian or Ubuntu: sudo apt install python3-venv'; exit 1; }
+
+.venv/installed: $(CORE) | $(BIN)/pip
+	@echo 'Installing into .venv and compiling the core. The first time takes a minute or two.'
+	@$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+# The extras are read from pyproject.toml, so that the core is not compiled again for them.
+.venv/installed-%: .venv/installed
+	@$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > .venv/$*.txt
+	@$(BIN)/pip install --quiet --disable-pip-version-check --requirement .venv/$*.txt
+	@touch $@

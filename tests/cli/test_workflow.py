@@ -1,0 +1,105 @@
+"""plan, simulate and evaluate, as a user runs them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from djam_edge._network.file import read_network
+from support.fields import Field
+from support.tools import djam
+
+
+@pytest.fixture(scope="module")
+def planned(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("planned")
+    field = Field(sensors=12)
+    field.today[20:, 2], field.today[20:, 5] = 85, np.nan
+    field.write(folder)
+    said = djam("plan", "sensors.csv", "--history", "history.csv", cwd=folder).stdout
+    assert "12 sensors" in said
+    assert "Method: djam" in said
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture
+def folder(planned, tmp_path):
+    for name, content in planned.items():
+        (tmp_path / name).write_bytes(content)
+    return tmp_path
+
+
+def test_a_liar_and_a_dead_sensor_get_good_estimates(folder):
+    done = djam("simulate", "network.toml", "readings.csv", "--report", "r.html", cwd=folder)
+    rows = pd.read_csv(folder / "estimates.csv").pivot(index="time", columns="sensor")[20:]
+    truth = Field(sensors=12).today[20:]
+    assert set(rows.status.s2) == {"suspect"}
+    assert set(rows.status.s5) == {"missing"}
+    assert abs(rows.estimate[["s2", "s5"]].to_numpy() - truth[:, [2, 5]]).max() < 1.5
+    assert "Most often suspect: s2 (90%)" in done.stdout
+    assert (folder / "r.html").read_text().startswith("<!")
+
+
+def test_fault_flags_give_a_row_a_node_and_a_seed_replays_them(folder):
+    def lossy(seed):
+        flags = ["--loss", "0.3", "--delay", "200ms", "--reboots-per-day", "1", "--seed", seed]
+        said = djam("simulate", "network.toml", "readings.csv", *flags, cwd=folder).stdout
+        return said, (folder / "estimates.csv").read_bytes()
+
+    first = lossy(1)
+    assert len(re.findall(r"^ s\d+ +[\d.e-]+ +[\d,]+ +[\d,]+ *$", first[0], re.MULTILINE)) == 12
+    assert first == lossy(1) != lossy(2)
+
+
+def test_planning_again_keeps_what_the_owner_wrote(folder):
+    path = folder / "network.toml"
+    text = path.read_text().replace("# brokers", "brokers").replace('"djam"', '"shed"', 1)
+    text = text.replace("[sensors.s1]", '[sensors.s1]\nboard = "pi@one"')
+    path.write_text(text.replace('unit = ""', 'unit = "°C"').replace("= 600.0", "= 60"))
+    before = read_network(path)
+    djam("plan", "sensors.csv", "--history", "readings.csv", "--zones", "2", cwd=folder)
+    after = read_network(path)
+    assert (after.name, after.step_s, after.mqtt) == ("shed", 60, before.mqtt)
+    assert (after.sensors["s1"].board, after.channels["value"].unit) == ("pi@one", "°C")
+    assert after.sensors["s1"].offset != before.sensors["s1"].offset
+    assert list(after.zones) == ["zone1", "zone2"]
+
+
+def test_own_edges_and_method_are_taken_as_given(folder):
+    (folder / "edges.csv").write_text("from,to,weight\ns0,s1,2.5\ns1,s2,\n")
+    words = ["--edges", "edges.csv", "--method", "wave", "--channel", "pm25", "-o", "own.toml"]
+    done = djam("plan", "sensors.csv", *words, cwd=folder)
+    network = read_network(folder / "own.toml")
+    assert [edge.between for edge in network.edges] == [["s0", "s1"], ["s1", "s2"]]
+    assert (network.edges[0].weight, network.method, list(network.channels)) == (
+        2.5,
+        "wave",
+        ["pm25"],
+    )
+    assert "No edges join 's3'" in done.stderr
+
+
+def test_evaluate_ranks_the_three_ways(folder):
+    said = djam("evaluate", "sensors.csv", "history.csv", cwd=folder).stdout
+    raw, median, ours = map(float, re.search(r"over all readings(.*)", said)[1].split())
+    assert ours < median < raw
+    assert float(re.findall(r"offsets .* ([\d.]+)%", said)[0]) > 90
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("simulate readings.csv network.toml", "readings.csv: is not a network file"),
+        ("simulate network.toml readings.csv -o readings.csv", "Choose another name"),
+        ("simulate network.toml readings.csv -o no/such.csv", "does not exist"),
+        ("simulate network.toml readings.csv --loss 30", "Write 30% as 0.3"),
+        ("plan sensors.csv -o history.csv", "will not write over"),
+        ("plan sensors.csv --name a/b", "letters, digits"),
+        ("plan sensors.csv --zones 13", "only 12 boards"),
+        ("evaluate sensors.csv readings.csv --step 1d", "needs 60 steps"),
+    ],
+)
+def test_a_mistake_is_explained_and_no_file_is_touched(folder, planned, words, message):
+    assert message in djam(*words.split(), cwd=folder, status=1).stderr
+    assert {path.name: path.read_bytes() for path in folder.iterdir()} == planned

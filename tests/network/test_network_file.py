@@ -1,0 +1,126 @@
+"""network.toml: what is kept, and what each mistake is told."""
+
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from djam_edge import DjamError
+from djam_edge._network.file import read_network, write_network
+from djam_edge._network.model import Channel, Edge, Network, Sensor
+from djam_edge._network.nodes import node_configs
+
+GOLDEN = Path(__file__).parents[1] / "golden/network-1.toml"
+TAGS = [(1332548365, 3895559135), (290331896, 1235564739)]
+
+
+def edited(tmp_path, old, new, encoding="utf-8"):
+    text = GOLDEN.read_text(encoding="utf-8")
+    assert old in text
+    path = tmp_path / "network.toml"
+    path.write_bytes(text.replace(old, new, 1).encode(encoding))
+    return path
+
+
+def test_the_first_format_opens_whole_and_means_the_same(tmp_path):
+    network = read_network(GOLDEN)
+    write_network(tmp_path / "again.toml", network)
+    assert read_network(tmp_path / "again.toml") == network
+    assert network.source_of("door") == {"temperature": {"kind": "ds18b20"}}
+    assert network.valid_range("007", "humidity") == (0, 95)
+
+    config = node_configs(network)["007"]
+    assert (config["step_ms"], config["heartbeat_ms"]) == (600_000, 900_000)
+    assert config["channels"][0] == {
+        "offset": 19.5,
+        "gain": 1.1,
+        "gain_span": 8,
+        "history_steps": 200,
+        "noise_sd": 0.2,
+        "sd": 0.4,
+        "change_sd": 0.4899,
+        "persistence": 0.8465,
+        "threshold": 4.5,
+        "valid_min": -1e12,
+        "valid_max": 1e12,
+    }
+    # Boards of different releases must compute the same tags, or they could not be upgraded singly.
+    assert [(link["tag_in"], link["tag_out"]) for link in config["links"]] == TAGS
+
+
+def test_a_change_alters_the_tags_of_the_edges_that_it_touches_and_no_others(tmp_path):
+    def tags(path):
+        configs = node_configs(read_network(path))
+        return {
+            (s, link["neighbour"]): link["tag_out"] for s in configs for link in configs[s]["links"]
+        }
+
+    before, after = tags(GOLDEN), tags(edited(tmp_path, "temperature = 19.5", "temperature = 19"))
+    assert {edge for edge in before if before[edge] != after[edge]} == {
+        e for e in before if "007" in e
+    }
+    assert len(set(before.values())) == len(before)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_windows_encodings_open(tmp_path, encoding):
+    assert read_network(edited(tmp_path, "\n", "\r\n", encoding)) == read_network(GOLDEN)
+
+
+@settings(derandomize=True, deadline=None, max_examples=50)
+@given(
+    st.text(min_size=1).filter(lambda text: text.isprintable() and text == text.strip()), st.text()
+)
+def test_any_text_stays_text(tmp_path_factory, name, unit):
+    network = Network(
+        name="n",
+        channels={name: Channel(unit=unit)},
+        sensors={name: Sensor(x=0, y=0, offset={name: 1.5}), name + "2": Sensor(x=1, y=1e-7)},
+        edges=[Edge(between=[name, name + "2"])],
+    )
+    path = tmp_path_factory.mktemp("text") / "network.toml"
+    write_network(path, network)
+    assert read_network(path) == network
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("format = 1", "format = 2", "newer djam-edge"),
+        ("format = 1", "", "needs `format = 1`"),
+        ("step_s", "step", r"step: is not a known key. Did you mean 'step_s'\?"),
+        ("threshold", "treshold", r"channels.temperature.treshold: .* 'threshold'\?"),
+        ("[mqtt]", "[mqtt]\npassword = 'x'", "belongs in a credentials file"),
+        ('name = "glasshouse"', 'name = "glass/house"', "name: must be up to 64 letters"),
+        ('name = "glasshouse"', "name = glasshouse", "line 3.*straight quotes"),
+        ('name = "glasshouse"', "", "has no `name`"),
+        ("step_s = 600", 'step_s = "10min"', "step_s: should be a valid number, but is '10min'"),
+        ("sd = 0.4", "sd = 0,4", "decimals with a point"),
+        ("sd = 0.4", "sd = nan", "temperature.sd: should be a finite number"),
+        (
+            "humidity = 0.2",
+            "humidity = -1",
+            r"edges \(number 1\).weight.humidity: should be greater",
+        ),
+        (", humidity = 0.2", "", "one for every channel"),
+        ("temperature = 19.5", "temp = 19.5", r"sensors.007.offset: 'temp' is no channel"),
+        ('method = "wave"', 'method = "admm"', "method: should be 'djam' or 'wave'"),
+        ("x = 4", "lat = 4", "sensors.door: needs x and y"),
+        ('zone = "east"', 'zone = "west"', r"no \[zones.west\]"),
+        ("valid_min = 0", "valid_min = 96", r"valid_min \(96\) must be below"),
+        ('["007", "door"]', '["007", "dor"]', r"'dor' is no sensor.*'door'\?"),
+        ('["007", "door"]', '["007", "007"]', "joins a sensor to itself"),
+        ('["007", "door"]', '["fenêtre", "007"]', "listed twice"),
+        ("mqtts://hub.local", "hub.local", "mqtt.brokers: 'hub.local:8883' is no broker"),
+        ('kind = "ds18b20"', 'kind = "ds18b2"', "source.temperature.kind"),
+    ],
+)
+def test_a_mistake_is_named_with_its_place(tmp_path, old, new, message):
+    with pytest.raises(DjamError, match=f"network.toml: .*{message}"):
+        read_network(edited(tmp_path, old, new))
+
+
+def test_a_legacy_code_page_is_refused_with_the_line(tmp_path):
+    with pytest.raises(DjamError, match=r"line \d+ is not UTF-8"):
+        read_network(edited(tmp_path, "", "", "cp1252"))
