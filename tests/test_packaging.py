@@ -1,0 +1,42 @@
+"""The wheel that users get: built from the sdist, and run far from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+MADE_HERE = shutil.ignore_patterns(".*", "build", "dist", "*.egg-info", "*.so", "_resources")
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.timeout(600)
+def test_a_wheel_from_the_sdist_holds_everything_and_runs_the_demo(tmp_path):
+    source = shutil.copytree(ROOT, tmp_path / "source", ignore=MADE_HERE)
+    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source)
+    shutil.rmtree(source)
+    [wheel] = tmp_path.glob("*-cp311-abi3-*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(tmp_path / "site")
+        shipped = set(archive.namelist())
+
+    kinds = {".py", ".pyi", ".typed", ".html", ".css", ".js", ".sh", ".service"}
+    needed = [path for path in (ROOT / "djam_edge").rglob("*") if path.suffix in kinds]
+    needed += (ROOT / "djam_edge/_resources").rglob("*.*")
+    assert {path.relative_to(ROOT).as_posix() for path in needed} - shipped == set()
+
+    apart = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    where = run(
+        sys.executable, "-c", "import djam_edge._core.node as n; print(n.__file__)", **apart
+    )
+    assert where.startswith(str(tmp_path))
+    assert "central optimum" in run(sys.executable, "-m", "djam_edge", "demo", **apart)

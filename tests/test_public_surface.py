@@ -1,0 +1,61 @@
+"""What programs and scripts may rely on. The golden file only ever gains lines."""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+import click
+
+import djam_edge
+from djam_edge._cli import djam
+from support import tools
+
+GOLDEN = Path(__file__).parent / "golden/public-surface.txt"
+
+
+def python_surface():
+    for name in djam_edge.__all__:
+        thing = getattr(djam_edge, name)
+        yield f"dj.{name}"
+        if thing is djam_edge.DjamError:
+            continue
+        if dataclasses.is_dataclass(thing):
+            yield from (f"dj.{name}.{field.name}" for field in dataclasses.fields(thing))
+        if inspect.isclass(thing):
+            yield from (f"dj.{name}.{member}" for member in dir(thing) if member[0] != "_")
+        for place, each in enumerate(inspect.signature(thing).parameters.values()):
+            where = "*" if each.kind == each.KEYWORD_ONLY else place
+            default = "" if each.default is each.empty else f"={each.default!r}"
+            yield f"dj.{name}({where}: {each.name}{default})"
+
+
+def command_surface():
+    for name in djam.list_commands(None):
+        for place, each in enumerate(djam.get_command(None, name).params):
+            if isinstance(each, click.Argument):
+                yield f"djam {name} {place}: {each.metavar or each.name.upper()}"
+                continue
+            for flag in each.opts + each.secondary_opts:
+                yield f"djam {name} {flag}"
+                yield from (
+                    f"djam {name} {flag} {word}" for word in getattr(each.type, "choices", ())
+                )
+
+
+def surface():
+    return sorted({*python_surface(), *command_surface()})
+
+
+def test_the_surface_is_as_released():
+    assert surface() == GOLDEN.read_text().splitlines()
+
+
+def test_nothing_else_looks_public():
+    package = Path(djam_edge.__file__).parent
+    assert [path.name for path in package.iterdir() if path.name[0] != "_"] == ["py.typed"]
+    assert sorted(dir(djam_edge)) == sorted([*djam_edge.__all__, "__version__"])
+
+
+def test_version_and_a_mistyped_command():
+    assert tools.djam("--version").stdout == f"djam-edge {djam_edge.__version__}\n"
+    assert "Did you mean 'simulate'?" in tools.djam("simulat", status=2).stderr
