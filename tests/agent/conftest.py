@@ -1,4 +1,5 @@
 import pytest
+
 from support.agents import Shed
 from support.brokers import KINDS, running_broker
 

@@ -10,9 +10,6 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from support.agents import READINGS, TOPICS
-from support.brokers import Listener, make_broker, wait_for
-from support.tools import DJAM, djam
 
 from djam_edge import __version__
 from djam_edge._agent.agent import Agent, Host
@@ -21,6 +18,9 @@ from djam_edge._agent.settings import fingerprint, read_settings
 from djam_edge._agent.systemd import Notifier
 from djam_edge._network.file import write_network
 from djam_edge._network.nodes import node_configs
+from support.agents import READINGS, TOPICS
+from support.brokers import Listener, make_broker, wait_for
+from support.tools import DJAM, djam
 
 GOLDEN = Path(__file__).parents[1] / "golden"
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

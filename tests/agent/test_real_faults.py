@@ -9,14 +9,14 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pytest
-from support.agents import BOARDS, TOPICS
-from support.brokers import Listener, make_broker, running_broker, wait_for
-from support.tools import lacking, require
 
 from djam_edge._agent.access import Credentials, write_credentials
 from djam_edge._broker.site import secure_testbed
 from djam_edge._testbed.brokers import LOOPBACK, Mosquitto, free_port
 from djam_edge._testbed.venue import running
+from support.agents import BOARDS, TOPICS
+from support.brokers import Listener, make_broker, running_broker, wait_for
+from support.tools import lacking, require
 
 
 def test_a_late_broker_and_a_killed_one(shed, tmp_path):

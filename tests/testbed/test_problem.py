@@ -1,9 +1,9 @@
 import networkx as nx
 import numpy as np
 import pytest
-from support.brokers import KINDS, running_broker
 
 import djam_edge as dj
+from support.brokers import KINDS, running_broker
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -12,9 +12,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from support.agents import READINGS, TOPICS, readings_of, shed
-from support.brokers import KINDS, Listener, running_broker, wait_for
-from support.tools import DJAM, djam, require
 
 from djam_edge._agent.access import Credentials, write_credentials
 from djam_edge._cli import djam as command_line
@@ -25,6 +22,9 @@ from djam_edge._tables.types import Positions
 from djam_edge._testbed.brokers import Mosquitto, free_port
 from djam_edge._testbed.field import running_field
 from djam_edge._testbed.venue import BrokerChoice, running
+from support.agents import READINGS, TOPICS, readings_of, shed
+from support.brokers import KINDS, Listener, running_broker, wait_for
+from support.tools import DJAM, djam, require
 
 TESTBED = ["testbed", "network.toml", "readings.csv", "-o", "testbed.csv"]
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
