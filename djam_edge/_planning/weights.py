@@ -14,7 +14,7 @@ from djam_edge._planning.cleaning import CleanHistory, Floats
 from djam_edge._planning.graph import Pairs
 
 _PRIOR_STEPS = 40
-_LEAST_PRIOR_SHARE = 0.05
+_LEAST_PRIOR_SHARE = 0.15
 _GAIN_STIFFNESS = 2.0
 _GAIN_STEPS = 500
 _LARGEST_GAIN = 2.0
