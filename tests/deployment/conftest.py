@@ -15,10 +15,10 @@ from support.sites import running_brokers
 class Workstation:
     """A user's folder, with a network whose boards are on loopback."""
 
-    def __init__(self, folder, network, stack):
+    def __init__(self, folder, network, stack, systemd):
         self.folder, self.network = folder, network
         self.site = Site(network, folder)
-        self.boards = stack.enter_context(running_boards(folder, boards(network)))
+        self.boards = stack.enter_context(running_boards(folder, boards(network), systemd))
         self._stack = stack
 
     def start_broker(self):
@@ -47,4 +47,4 @@ def workstation(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.chdir(tmp_path)
     with ExitStack() as stack:
-        yield lambda network: Workstation(tmp_path, network, stack)
+        yield lambda network, systemd=False: Workstation(tmp_path, network, stack, systemd)

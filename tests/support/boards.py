@@ -15,35 +15,18 @@ from djam_edge._testbed.brokers import free_port
 from support.brokers import wait_for
 from support.tools import lacking, require
 
-BOOT = r"""
-set -e
-rm -rf work
-for tree in etc usr var opt home; do
-    mkdir -p disk/$tree work/$tree
-    layers=lowerdir=/$tree,upperdir=disk/$tree,workdir=work/$tree
-    mount -t overlay overlay -o volatile,$layers /$tree # volatile: never wait for the disk
-done
-mount -t tmpfs -o mode=755 tmpfs /run
-mkdir -p /run/sshd
-if [ ! -e /etc/sudoers.d/tester ]; then
-    useradd --no-log-init --create-home --shell /bin/sh --password '*' tester
-    install -D -o tester ../key.pub /home/tester/.ssh/authorized_keys
-    printf 'Defaults !fqdn\ntester ALL=(ALL) NOPASSWD: ALL\n' >/etc/sudoers.d/tester
-    rm -f /usr/local/bin/python3
-    install "$STAND_IN" /usr/local/bin/systemctl
-fi
-/usr/local/bin/systemctl boot
-"$SSHD" -D -e -f /dev/null -h "$PWD/../host_key" -o ListenAddress=127.0.0.1:$PORT -o PidFile=none &
-wait # as the first process, this also reaps the orphans
-"""
+BOOT = Path(__file__).with_name("boot.sh")
 
 
 class Board:
-    def __init__(self, folder):
+    """With `systemd`, the real one is its first process. Else a script stands in for systemctl."""
+
+    def __init__(self, folder, systemd):
         self.name = folder.name
         self.folder = folder
         self.port = free_port()
         self._process = None
+        self._cgroup = _cgroup2() / f"djam-test-{os.getpid()}-{self.name}" if systemd else None
         folder.mkdir()
 
     def power_on(self):
@@ -54,9 +37,15 @@ class Board:
             "STAND_IN": str(Path(__file__).with_name("systemctl.py")),
         }
         isolate = [require("unshare"), "--mount", "--pid", "--mount-proc", "--kill-child"]
+        if self._cgroup:
+            environment |= {"CGROUP": str(self._cgroup), "SYSTEMD": require("/lib/systemd/systemd")}
         with (self.folder / "boot.log").open("w") as log:
             self._process = subprocess.Popen(
-                [*isolate, "sh", "-c", BOOT], cwd=self.folder, env=environment, stderr=log
+                [*isolate, "--uts", "--ipc", "sh", "-c", BOOT.read_text()],
+                cwd=self.folder,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stderr=log,
             )
         wait_for(lambda: self._process.poll() is not None or self._answers())
         if self._process.poll() is not None:
@@ -69,6 +58,9 @@ class Board:
             self._process.wait()
             select.select([first], [], [])  # it ends last, after all the others
             os.close(first)
+        if self._cgroup:
+            for folder, _, _ in os.walk(self._cgroup, topdown=False):
+                Path(folder).rmdir()
 
     def run(self, script):
         """Run shell commands on it as root."""
@@ -101,8 +93,18 @@ class Board:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
 
+def _cgroup2():
+    """This process's own control group, below which a systemd may make its own."""
+    mounts = [line.split() for line in Path("/proc/mounts").read_text().splitlines()]
+    roots = [place for _, place, kind, *_ in mounts if kind == "cgroup2"]
+    own = Path("/proc/self/cgroup").read_text().rpartition("0::/")[2].strip()
+    if not (roots and os.access(Path(roots[0], own), os.W_OK)):
+        lacking("a cgroup2 tree to write to")
+    return Path(roots[0], own)
+
+
 @contextmanager
-def running_boards(folder, names):
+def running_boards(folder, names, systemd):
     """Yield the boards by name. `folder / "ssh_config"` lets ssh reach them by those names."""
     if os.geteuid() != 0:
         lacking("root, to give boards their own mounts")
@@ -114,7 +116,7 @@ def running_boards(folder, names):
         subprocess.run(
             [require("ssh-keygen"), "-qted25519", "-N", "", "-f", folder / key], check=True
         )
-    boards = {name: Board(folder / name) for name in names}
+    boards = {name: Board(folder / name, systemd) for name in names}
     (folder / "known_hosts").write_text(f"board {(folder / 'host_key.pub').read_text()}")
     (folder / "ssh_config").write_text(
         "".join(f"Host {name}\n Port {board.port}\n" for name, board in boards.items())

@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""Stands in for systemctl on test boards, which have no running systemd.
+"""Stands in for systemctl on most test boards: it is quicker than systemd, and needs no cgroups.
 
 It runs a unit's own ExecStart, as its User and in its WorkingDirectory, and hears sd_notify. Like
 systemd, it sees a changed unit only after a reload. It has no sandbox, and restarts nothing.
