@@ -47,14 +47,14 @@ class Lines:
 
 
 class _Pipes(logging.Handler):
-    def __init__(self, host: Host) -> None:
+    def __init__(self, host: Host, source: Lines) -> None:
         super().__init__(logging.WARNING)
         self.agents = {sensor: Agent(host, sensor) for sensor in host.settings["nodes"]}
         self._loop = host.loop
-        self._input = Lines(sys.stdin.fileno())
+        self._input = source
         self._changed: set[Agent] = set()
         self._not_before_ms = 0
-        host.loop.watch(sys.stdin.fileno(), self._feed)
+        host.loop.watch(sys.stdin.fileno(), self._read)
 
     def emit(self, record: logging.LogRecord) -> None:
         self._write(record.getMessage())
@@ -63,18 +63,19 @@ class _Pipes(logging.Handler):
         self._changed.add(agent)
         self._loop.wake(self._report)
 
-    def _feed(self) -> None:
-        try:
-            lines = self._input.read()
-        except EOFError:
-            self._loop.stop()
-            return
+    def feed(self, lines: list[bytes]) -> None:
         for step, readings in map(json.loads, lines):
             for sensor, values in readings.items():
                 agent = self.agents[sensor]
                 agent.node.begin_step(step, now_ms())
                 agent.node.set_reading(values)
                 agent.wake()
+
+    def _read(self) -> None:
+        try:
+            self.feed(self._input.read())
+        except EOFError:
+            self._loop.stop()
 
     def _report(self, now: int) -> int:
         if now < self._not_before_ms:
@@ -117,11 +118,15 @@ class _Reporting(Duty):
 
 
 def main() -> None:
-    # The first step comes only after a report, so this buffered read cannot swallow it.
-    if not (line := sys.stdin.readline()).endswith("\n"):
+    source = Lines(sys.stdin.fileno())
+    try:
+        while not (lines := source.read()):
+            pass
+    except EOFError:
         return
-    host = Host(json.loads(line))
-    pipes = _Pipes(host)
+    host = Host(json.loads(lines[0]))
+    pipes = _Pipes(host, source)
+    pipes.feed(lines[1:])
     log.addHandler(pipes)
     for agent in pipes.agents.values():
         _Reporting(agent, pipes)

@@ -10,6 +10,7 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from concurrent.futures import Future
@@ -17,6 +18,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from djam_edge._base.apparmor import confinement_mend
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import RESOURCES, write_atomically
 from djam_edge._site.processes import allow_many_descriptors
@@ -32,11 +34,6 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
-def find_mosquitto() -> str | None:
-    """Debian keeps it in sbin, which is not on an ordinary user's PATH."""
-    return shutil.which("mosquitto", path=f"{os.getenv('PATH', '')}:/usr/sbin:/usr/local/sbin")
-
-
 def open_configuration(folder: Path, port: int) -> Path:
     """broker/testbed.conf, moved to `port`."""
     text = (RESOURCES / "broker/testbed.conf").read_text()
@@ -47,7 +44,9 @@ def open_configuration(folder: Path, port: int) -> Path:
 
 class Mosquitto:
     def __init__(self, configuration: Path, port: int) -> None:
-        if not (program := find_mosquitto()):
+        # Debian keeps it in sbin, which is not on an ordinary user's PATH.
+        path = f"{os.getenv('PATH', '')}:/usr/sbin:/usr/local/sbin"
+        if not (program := shutil.which("mosquitto", path=path)):
             raise DjamError(
                 "Mosquitto is not installed. Install it (sudo apt install mosquitto), "
                 "or use the embedded broker."
@@ -94,7 +93,8 @@ class Mosquitto:
                 return
             time.sleep(0.01)
         last_words = " ".join(self._log.read_text(errors="replace").splitlines()[-2:])
-        raise DjamError(f"Mosquitto did not start on port {self.port}: {last_words}")
+        mend = confinement_mend(last_words, Path(tempfile.gettempdir(), "djam-*"))
+        raise DjamError(f"Mosquitto did not start on port {self.port}: {last_words}{mend}")
 
 
 class Embedded:
@@ -139,12 +139,14 @@ def _amqtt_broker(port: int) -> Any:
 
     class Mended(Broker):  # type: ignore[misc]
         """amqtt sends a new client the retained messages of every other client's subscription,
-        and drops it if someone subscribes meanwhile."""
+        and drops it if someone subscribes meanwhile. No public hook reaches this. Should the
+        method go, nothing calls this one; and agents ignore what they did not ask for."""
 
         async def _publish_retained_messages_for_subscription(
             self, subscription: tuple[str, int], session: Any
         ) -> None:
-            if any(each is session for each, _ in self._subscriptions.get(subscription[0], [])):
+            subscribers = self.subscriptions.get(subscription[0], [])
+            if any(each is session for each, _ in subscribers):
                 await super()._publish_retained_messages_for_subscription(subscription, session)
 
     anyone = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}

@@ -22,6 +22,7 @@ MAX_NODES = 5000
 MAX_PROCESSES = 256
 _MOST_WITH_A_PROCESS_EACH = 100
 _MAX_WARNINGS = 20
+_MAX_REVIVALS = 3  # of one process. Killed more often than that, it is probably short of memory
 _LOOK_EVERY_S = 0.25
 _FAREWELL_S = 5.0
 
@@ -42,6 +43,12 @@ def share_out(sensors: Sequence[str], processes: int | None) -> list[Sequence[st
 class _Process:
     def __init__(self, settings: Settings, errors: IO[bytes]) -> None:
         self.settings = settings
+        self.last_step: object = None
+        self.revivals = 0
+        self._errors = errors
+        self.start()
+
+    def start(self) -> None:
         words, environment = python_module("djam_edge._testbed.agent")
         # In its own session Ctrl-C does not reach it, and the test bed ends it in good order.
         self.popen = subprocess.Popen(
@@ -50,7 +57,7 @@ class _Process:
             env=environment,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=errors,
+            stderr=self._errors,
             start_new_session=True,
         )
         assert self.popen.stdin and self.popen.stdout
@@ -88,8 +95,7 @@ class Fleet:
             }
         )
         for process in processes:
-            selector.register(process.output, selectors.EVENT_READ, partial(self._hear, process))
-            self._send(process, process.settings)
+            self._brief(process)
 
     def step(self, readings: Mapping[str, Sequence[float]]) -> dict[str, Report]:
         """Give each node its next reading, and wait for what they make of them."""
@@ -97,7 +103,8 @@ class Fleet:
         self._rest.begin_step(self._step)
         for process in self._processes:
             own = {sensor: readings[sensor] for sensor in process.settings["nodes"]}
-            self._send(process, [self._step, own])
+            process.last_step = [self._step, own]
+            self._send(process, process.last_step)
         return self.come_to_rest()
 
     def come_to_rest(self, patience_s: float = PATIENCE_S) -> dict[str, Report]:
@@ -114,8 +121,12 @@ class Fleet:
             self._tend()
         return self._rest.reports
 
-    def _send(self, process: _Process, content: object) -> None:
-        process.unsent += json.dumps(content).encode() + b"\n"
+    def _brief(self, process: _Process) -> None:
+        self._selector.register(process.output, selectors.EVENT_READ, partial(self._hear, process))
+        self._send(process, *filter(None, [process.settings, process.last_step]))
+
+    def _send(self, process: _Process, *lines: object) -> None:
+        process.unsent += "".join(f"{json.dumps(line)}\n" for line in lines).encode()
         process.flush()
         if process.unsent:
             send_rest = partial(self._send_rest, process)
@@ -124,18 +135,15 @@ class Fleet:
     def _send_rest(self, process: _Process) -> None:
         process.flush()
         if not process.unsent:
-            self._selector.unregister(process.input)
+            with suppress(KeyError):  # it has been revived since this was asked for
+                self._selector.unregister(process.input)
 
     def _hear(self, process: _Process) -> None:
         try:
             lines = process.lines.read()
         except EOFError:
-            self._errors.seek(0)
-            last_words = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise DjamError(
-                f"The agent of {listing(process.settings['nodes'])} has ended, with status "
-                f"{process.popen.wait()}. {last_words}"
-            ) from None
+            self._revive(process)
+            return
         for content in map(json.loads, lines):
             if isinstance(content, list):
                 for fields in content:
@@ -143,6 +151,28 @@ class Fleet:
             elif content not in self._warned and len(self._warned) < _MAX_WARNINGS:
                 self._warned.add(content)
                 self._warn(content)
+
+    def _revive(self, process: _Process) -> None:
+        """As systemd would on a board. One that has failed by itself would only fail again."""
+        sensors, status = process.settings["nodes"], process.popen.wait()
+        if status > 0 or process.revivals == _MAX_REVIVALS:
+            self._errors.seek(0)
+            last_words = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+            raise DjamError(
+                f"The agent of {listing(sensors)} has ended, with status {status}. {last_words}"
+            )
+        self._warn(
+            f"The agent of {listing(sensors)} was killed. It starts again without what it had "
+            "learnt, so estimates will differ from the simulator's for a while."
+        )
+        for pipe in (process.input, process.output):
+            with suppress(KeyError):
+                self._selector.unregister(pipe)
+            pipe.close()
+        self._rest.forget(sensors)
+        process.revivals += 1
+        process.start()
+        self._brief(process)
 
 
 @contextmanager

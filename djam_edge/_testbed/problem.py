@@ -36,7 +36,7 @@ def run_agents(
         tolerance: The change in a model that is worth a frame. The error left is larger by about
             the ratio of a node's edge weights to the curvature of its loss.
         broker: "mosquitto", "embedded", "mqtt://HOST:PORT" or "mqtts://HOST:PORT". The default
-            is Mosquitto if it is installed, else the embedded broker.
+            is Mosquitto if it is installed and starts, else the embedded broker.
         credentials: A JSON file with "username" and "password", for a broker that wants them.
         ca_file: The certificate of that broker's authority.
         processes: How many processes share the nodes (default: one a node, up to 100 nodes).

@@ -5,7 +5,7 @@ frame that the other last sent, nothing is in flight, so nothing more can happen
 though the reports were made at different moments.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from djam_edge._core.config import LinkState, NodeConfig
 from djam_edge._testbed.agent import Report
@@ -25,6 +25,11 @@ class Rest:
     def begin_step(self, step: int) -> None:
         self._step, self.reports = step, {}
 
+    def forget(self, sensors: Iterable[str]) -> None:
+        """Their nodes start anew."""
+        for sensor in sensors:
+            self.reports.pop(sensor, None)
+
     def take(self, report: Report) -> None:
         if report.step != self._step:
             return
@@ -35,10 +40,8 @@ class Rest:
                 state, sent, accepted = report.links[link]
                 far_state, far_sent, far_accepted = theirs.links[self._link_to[neighbour][sensor]]
                 edge = frozenset((sensor, neighbour))
-                if state == far_state == LinkState.UP and (sent, accepted) == (
-                    far_accepted,
-                    far_sent,
-                ):
+                all_arrived = sent == far_accepted and accepted == far_sent
+                if state == far_state == LinkState.UP and all_arrived:
                     self._busy_edges.discard(edge)
                 else:
                     self._busy_edges.add(edge)

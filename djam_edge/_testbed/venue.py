@@ -2,28 +2,28 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from djam_edge._agent.access import parse_broker
-from djam_edge._base.errors import DjamError
+from djam_edge._agent.access import Broker, parse_broker, read_credentials, tls_context
+from djam_edge._agent.visit import visit
+from djam_edge._base.errors import DjamError, listing
+from djam_edge._base.topics import ANY, ONLINE, Topics
 from djam_edge._network.model import Network
 from djam_edge._testbed.brokers import (
     LOOPBACK,
     Embedded,
     Mosquitto,
-    find_mosquitto,
     free_port,
     open_configuration,
 )
-from djam_edge._testbed.probe import check_broker
 
 
 @dataclass(frozen=True)
 class BrokerChoice:
     name: str | None = None
-    """mosquitto, embedded or an address. None is Mosquitto if it is installed, else embedded."""
+    """mosquitto, embedded or an address. None is Mosquitto if it will start, else embedded."""
     credentials_file: Path | None = None
     ca_file: Path | None = None
     secure: bool = False
@@ -42,10 +42,10 @@ class Venue:
 
 @contextmanager
 def open_venue(choice: BrokerChoice, network: str) -> Iterator[Venue]:
-    name = choice.name or ("mosquitto" if find_mosquitto() else "embedded")
+    name = choice.name or "mosquitto"
     if "://" in name or "@" in name:
         given = parse_broker(name)
-        check_broker(given, network, choice.credentials_file, choice.ca_file)
+        _check_vacant(given, network, choice)
         yield Venue(
             str(given), str(given), access=lambda _: (choice.ca_file, choice.credentials_file)
         )
@@ -56,14 +56,21 @@ def open_venue(choice: BrokerChoice, network: str) -> Iterator[Venue]:
         raise DjamError("Credentials and a CA file are for a broker given as mqtt://HOST:PORT.")
     port = free_port()
     url = f"mqtt://{LOOPBACK}:{port}"
-    if name.lower() == "embedded":
-        with running(Embedded(port)):
-            yield Venue("the embedded broker", url)
-        return
-    with tempfile.TemporaryDirectory(prefix="djam-") as folder:
-        mosquitto = Mosquitto(open_configuration(Path(folder), port), port)
-        with running(mosquitto):
-            yield Venue("Mosquitto", url, mosquitto.revive)
+    with ExitStack() as stack:
+        venue = None
+        if name.lower() == "mosquitto":
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="djam-"))
+            try:
+                mosquitto = Mosquitto(open_configuration(Path(folder), port), port)
+                stack.enter_context(running(mosquitto))
+                venue = Venue("Mosquitto", url, mosquitto.revive)
+            except DjamError:
+                if choice.name:
+                    raise
+        if not venue:
+            stack.enter_context(running(Embedded(port)))
+            venue = Venue("the embedded broker", url)
+        yield venue
 
 
 @contextmanager
@@ -90,3 +97,20 @@ def running(broker: Mosquitto | Embedded) -> Iterator[None]:
         yield
     finally:
         broker.stop()
+
+
+def _check_vacant(broker: Broker, network: str, choice: BrokerChoice) -> None:
+    """Raise DjamError unless it lets us in, and has no real boards that agents would displace."""
+    topics = Topics(network)
+    heard = visit(
+        broker,
+        read_credentials(choice.credentials_file) if choice.credentials_file else None,
+        tls_context(choice.ca_file) if broker.tls else None,
+        listen_to=topics.availability(ANY),
+    )
+    online = [topics.parse(topic) for topic, payload in heard.items() if payload == ONLINE]
+    if sensors := sorted(topic.sensor for topic in online if topic):
+        raise DjamError(
+            f"Network {network!r} is running on {broker}: {listing(sensors)} online. "
+            "The test bed would take their places. Use another broker, or another network name."
+        )

@@ -14,6 +14,7 @@ import pytest
 from click.testing import CliRunner
 
 from djam_edge._agent.access import Credentials, write_credentials
+from djam_edge._base.errors import DjamError
 from djam_edge._cli import djam as command_line
 from djam_edge._network.file import write_network
 from djam_edge._planning import plan
@@ -21,7 +22,7 @@ from djam_edge._simulation import simulate
 from djam_edge._tables.types import Positions
 from djam_edge._testbed.brokers import Mosquitto, free_port
 from djam_edge._testbed.field import running_field
-from djam_edge._testbed.venue import BrokerChoice, running
+from djam_edge._testbed.venue import BrokerChoice, open_venue, running
 from support.agents import READINGS, TOPICS, readings_of, shed
 from support.brokers import KINDS, Listener, running_broker, wait_for
 from support.tools import DJAM, djam, require
@@ -160,12 +161,46 @@ def test_it_finishes_though_its_broker_is_killed(tmp_path):
 
 
 @on_linux
-def test_a_killed_agent_is_named(tmp_path):
+def test_an_agent_that_keeps_being_killed_ends_the_run(tmp_path):
+    def has_ended():
+        for pid, line in children(process).items():
+            if ".agent" in line:
+                with suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
+        return process.poll() is not None
+
     with under_way(tmp_path) as (process, started):
-        os.kill(next(pid for pid, line in started.items() if ".agent" in line), signal.SIGKILL)
-        assert re.search("The agent of '.+' has ended", process.communicate(timeout=60)[1])
+        wait_for(has_ended)
+        assert re.search("The agent of '.+' has ended", process.communicate()[1])
     assert process.returncode == 1
     assert not any(map(is_alive, started))
+
+
+def test_a_killed_agent_starts_again_and_the_network_returns_to_the_simulators_answer():
+    require("mosquitto")
+    network, warnings = shed(), []
+    network.channels["value"].memory_s = 60.0
+    readings = readings_of([list(READINGS.values())] * 60, READINGS)
+    with running_field(network, readings, BrokerChoice(), warnings.append, processes=2) as bed:
+        for step, _ in enumerate(bed.steps()):
+            if step == 5:
+                bed._fleet._processes[1].popen.kill()
+    simulated = simulate(network, readings)
+    np.testing.assert_allclose(bed.estimates.estimate[-1], simulated.estimate[-1], atol=0.02)
+    np.testing.assert_array_equal(bed.estimates.status, simulated.status)
+    assert sum("'b', 'liar' was killed" in warning for warning in warnings) == 1, warnings
+
+
+def test_a_mosquitto_that_may_not_read_its_configuration(tmp_path, monkeypatch):
+    confined = tmp_path / "mosquitto"
+    confined.write_text('#!/bin/sh\necho "Error: Unable to open config file $2."; exit 3\n')
+    confined.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr("djam_edge._base.apparmor.PROFILE", confined)
+    with open_venue(BrokerChoice(), "shed") as venue:
+        assert venue.description == "the embedded broker"
+    with pytest.raises(DjamError, match="AppArmor"), open_venue(BrokerChoice("mosquitto"), "shed"):
+        pass
 
 
 def test_a_given_broker_restarts_and_junk_arrives_between_steps(tmp_path):
