@@ -106,8 +106,10 @@ def policies(network: Network) -> dict[Broker, Policy]:
     for policy in site.values():
         policy.accounts[DASHBOARD].reads.update(topics.reports(ANY))
         if network.mqtt.home_assistant:
-            shown = {*topics.reports(ANY), "homeassistant/#"}
-            policy.accounts[HOME_ASSISTANT] = Grant(reads=shown, writes={BIRTH_TOPIC})
+            # It deletes a device by clearing its discovery topics, which would else bring it back.
+            policy.accounts[HOME_ASSISTANT] = Grant(
+                reads={*topics.reports(ANY), "homeassistant/#"}, writes={"homeassistant/#"}
+            )
     for board, sensors in boards(network).items():
         for sensor in sensors:
             feeds = source_topics(sources(network, sensor))

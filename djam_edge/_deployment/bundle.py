@@ -14,11 +14,9 @@ from djam_edge._broker.site import Access
 from djam_edge._core.config import NodeConfig
 from djam_edge._deployment.onboard.agent import USER
 from djam_edge._deployment.onboard.releases import HOME
-from djam_edge._deployment.onboard.wire import AUTHORITY, CREDENTIALS, UNIT, Survey
+from djam_edge._deployment.onboard.wire import AUTHORITY, CREDENTIALS, SETTINGS, UNIT, Survey
 from djam_edge._network.model import Network
 from djam_edge._site.settings import agent_settings
-
-SETTINGS = "settings.json"
 
 _AGENT = ["__init__.py", "__main__.py", "_agent", "_base", "_core/__init__.py", "_core/config.py"]
 _MEMORY_MIB = 96
@@ -86,8 +84,9 @@ def bundle(
 def agent_unit(network: Network, sensors: list[str], python: str, board_groups: list[str]) -> str:
     groups = source_groups(table for sensor in sensors for table in sources(network, sensor))
     memory_mib = _MEMORY_MIB + _MEMORY_MIB_A_NODE * len(sensors)
-    # A node may have a thread for each channel and one that connects. Stacks count, used or not.
-    stacks_mib = _STACK_MIB * len(sensors) * (len(network.channels) + 1)
+    # A node may have a thread for each channel, one that connects and one that saves its state.
+    # Their stacks count, used or not.
+    stacks_mib = _STACK_MIB * len(sensors) * (len(network.channels) + 2)
     return unit(
         UNIT,
         network=network.name,

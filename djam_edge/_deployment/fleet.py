@@ -8,11 +8,19 @@ from djam_edge._base.errors import DjamError, listing, suggestion
 from djam_edge._broker.policy import board_account, boards, brokers, sources
 from djam_edge._broker.site import Site
 from djam_edge._broker.store import read_store
-from djam_edge._deployment.bundle import SETTINGS, bundle
+from djam_edge._deployment.bundle import bundle
 from djam_edge._deployment.cores import Cores
 from djam_edge._deployment.crew import Crew
 from djam_edge._deployment.onboard.releases import digest
-from djam_edge._deployment.onboard.wire import AUTHORITY, CORE, CREDENTIALS, UNIT, Survey, pack
+from djam_edge._deployment.onboard.wire import (
+    AUTHORITY,
+    CORE,
+    CREDENTIALS,
+    SETTINGS,
+    UNIT,
+    Survey,
+    pack,
+)
 from djam_edge._network.model import Network
 from djam_edge._network.nodes import node_configs
 
@@ -109,14 +117,18 @@ class Fleet:
         self.crew.finish(surveys, roll_back, self.at_once)
 
     def remove(self) -> None:
-        surveys = self._survey(self.boards)
+        surveys, sensors = self._survey(self.boards), self.site.network.sensors
+        # One of these may have moved from a board that is being removed.
+        staying = [name for name, sensor in sensors.items() if sensor.board not in self.boards]
 
         def remove(board: str) -> str:
-            if not self.dry_run:
-                self._ask(board, "remove")  # even with no release: a failed first try leaves a user
-            if surveys[board]["release"] is None:
-                return "had no agent"
-            return "would be removed" if self.dry_run else "removed"
+            has_agent = surveys[board]["release"] is not None
+            if self.dry_run:
+                return "would be removed" if has_agent else "had no agent"
+            # Even with no release: a failed first try leaves a user.
+            if problems := self._ask(board, "remove", staying=staying):
+                return f"removed, but its last reports may still be retained:\n{problems}"
+            return "removed" if has_agent else "had no agent"
 
         self.crew.finish(surveys, remove, self.at_once)
 

@@ -132,6 +132,8 @@ def test_home_assistant_and_boards_hear_each_other(site):
     ):
         assert delivered(one, [*other, *own], assistant, marker=TOPICS.health("a")) == own
         assert delivered(assistant, [TOPICS.edge("b", "a")], one, marker=BIRTH_TOPIC) == []
+        assistant.publish(own[0], b"", retain=True)  # as it does when a user deletes the device
+        wait_for(lambda: assistant.latest[own[0]] == b"")
 
 
 @pytest.mark.parametrize("change", ["revoke", "renew"])

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from djam_edge._agent.access import read_credentials
+from djam_edge._agent.home_assistant import discovery
 from djam_edge._broker.policy import all_brokers
 from djam_edge._broker.site import Site
 from djam_edge._core import node
@@ -17,7 +18,7 @@ from support.tools import DJAM
 
 CURRENT = "/opt/djam/farm/current"
 # Starts, but never reports for duty, so that a deployment stays in its trial.
-HANGS = {"kind": "python", "function": "/opt/hang.py:read"}
+HANGS = {"kind": "replay", "path": "/opt/endless.csv"}
 
 
 def outcome(output, board):
@@ -136,7 +137,7 @@ def test_an_interrupted_deployment_leaves_the_old_release_running(workstation, i
     desk = workstation(one_board()).start_broker()
     (board,) = desk.boards.values()
     desk.deploy()
-    board.run("echo 'import time; time.sleep(600)' >/opt/hang.py")
+    board.run(f"mkfifo {HANGS['path']}")
     desk.network.sensors["b"].source = HANGS
     with subprocess.Popen([*DJAM, *desk.words("deploy", "--core", node.__file__)]) as deployment:
         wait_for(lambda: board.show("ActiveState") == "activating")
@@ -225,3 +226,29 @@ def test_an_existing_broker_works_with_a_user_and_password(workstation):
     desk.deploy()
     with client(desk.site) as dashboard:
         await_estimates(dashboard, simulated(desk.network))
+
+
+def test_removal_clears_what_the_broker_retains_of_the_sensors_that_go(workstation):
+    desk = workstation(give_readings(farm(a="one", b="one", c="two"), a=21.0))
+    desk.network.mqtt.home_assistant = True
+    desk.start_broker().deploy()
+
+    def retained():
+        with client(desk.site, "home-assistant") as late:
+            late.publish("homeassistant/marker", "after all that is retained")
+            wait_for(lambda: late.latest.pop("homeassistant/marker", None))
+        return set(late.latest)
+
+    def topics_of(*sensors):
+        announced = {topic for s in sensors for topic, _ in discovery("farm", s, {"value": ""})}
+        reports = {topic.replace("+", "value") for s in sensors for topic in TOPICS.reports(s)}
+        return announced | reports
+
+    wait_for(lambda: retained() == topics_of("a", "b", "c"))
+    desk.network.sensors["b"].board = "two"
+    assert outcome(desk.deploy("--remove", "--board", "one"), "one").endswith("removed")
+    wait_for(lambda: retained() == topics_of("b", "c"))
+
+    desk.broker.stop()
+    assert "may still be retained" in desk.deploy("--remove", "--board", "two")
+    assert desk.boards["two"].run("ls /opt | grep djam || true") == ""

@@ -21,7 +21,15 @@ from djam_edge._base.files import write_atomically
 from djam_edge._deployment.onboard.compiler import architecture, find_compiler
 from djam_edge._deployment.onboard.releases import HOME, Releases
 from djam_edge._deployment.onboard.system import Service, run
-from djam_edge._deployment.onboard.wire import AUTHORITY, CREDENTIALS, UNIT, Survey, tell, unpack
+from djam_edge._deployment.onboard.wire import (
+    AUTHORITY,
+    CREDENTIALS,
+    SETTINGS,
+    UNIT,
+    Survey,
+    tell,
+    unpack,
+)
 
 USER = "djam-agent"
 _STATE = Path("/var/lib/djam")
@@ -84,10 +92,12 @@ def roll_back(network: str, wait_s: float) -> None:
     _activate(releases, _service(network), releases.previous, wait_s)
 
 
-def remove(network: str) -> None:
+def remove(network: str, staying: list[str]) -> str:
+    """Return why a broker may still retain the reports of sensors that are not `staying`."""
     service = _service(network)
     _end_trial(service)
     service.remove()
+    problems = _retract(Releases(HOME / network).current, staying)
     for parent in (HOME, _STATE):
         with suppress(FileNotFoundError):
             shutil.rmtree(parent / network)
@@ -95,6 +105,23 @@ def remove(network: str) -> None:
             parent.rmdir()
     if not HOME.exists() and _has_user():  # no other network is left
         run("userdel", USER)
+    return problems
+
+
+def _retract(release: Path | None, staying: list[str]) -> str:
+    if not (release and _has_user()):
+        return ""
+    try:
+        return _run_python(release, "-m", "djam_edge._agent.retraction", SETTINGS, *staying).strip()
+    except DjamError as error:
+        return str(error).splitlines()[-1]
+
+
+def _run_python(release: Path, *words: str) -> str:
+    """As the unit would: a release's code never runs as root."""
+    user = pwd.getpwnam(USER)
+    identity = {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []}
+    return run(sys.executable, "-Es", *words, cwd=release, **identity)
 
 
 def _service(network: str) -> Service:
@@ -110,13 +137,12 @@ def _prepare(release: Path) -> None:
     if not _has_user():
         home = ["--home-dir", "/nonexistent", "--no-create-home"]
         run("useradd", "--system", "--user-group", *home, "--shell", "/usr/sbin/nologin", USER)
-    user = pwd.getpwnam(USER)
     if (release / CREDENTIALS).exists():
+        user = pwd.getpwnam(USER)
         os.chown(release / CREDENTIALS, user.pw_uid, user.pw_gid)
     compileall.compile_dir(release, quiet=2)  # the agent cannot write its own bytecode
-    imports = "import djam_edge._core.node, djam_edge._agent.main"
     try:
-        run(sys.executable, "-Esc", imports, cwd=release, user=user.pw_uid, group=user.pw_gid)
+        _run_python(release, "-c", "import djam_edge._core.node, djam_edge._agent.main")
     except DjamError as error:
         raise DjamError(
             f"The bundle does not load, so nothing was changed: {str(error).splitlines()[-1]}\n"

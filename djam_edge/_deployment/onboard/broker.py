@@ -6,6 +6,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from djam_edge._base.apparmor import confinement_mend
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import write_atomically
 from djam_edge._deployment.onboard.system import Service
@@ -48,7 +49,9 @@ def install(name: str, unit: str, files: dict[str, str], additions: str) -> str:
     service.control("restart")
     time.sleep(_STEADY_S)
     if service.show()["ActiveState"] != "active":
-        raise DjamError(f"Mosquitto stopped. Is its port in use? {service.last_words()}")
+        last_words = service.last_words()
+        mend = confinement_mend(last_words, HOME) or "\nIs its port in use?"
+        raise DjamError(f"Mosquitto stopped: {last_words}{mend}")
     return "started"
 
 

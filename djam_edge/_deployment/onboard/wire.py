@@ -10,6 +10,7 @@ MARK = "djam-edge: "
 """Starts each line of a reply, since login scripts may print too."""
 
 UNIT = "agent.service"
+SETTINGS = "settings.json"
 CORE = "djam_edge/_core/node.abi3.so"
 CREDENTIALS = "credentials.json"
 AUTHORITY = "ca.crt"
