@@ -48,6 +48,11 @@ class _StreamClient(Client):
         return self.stream
 
 
+# Without that method paho would dial by itself, and send the password with no TLS.
+if not hasattr(Client, "_create_socket"):
+    raise ImportError("djam-edge cannot use this paho-mqtt. Run: pip install 'paho-mqtt==2.1.*'")
+
+
 class Session:
     def __init__(self, loop: Loop, owner: Owner, broker: Broker, login: Login) -> None:
         self.broker = broker

@@ -1,4 +1,8 @@
-"""The JSON file that one agent process runs from. It holds no secret."""
+"""The JSON file that one agent process runs from. It holds no secret.
+
+Files that were once read must stay readable. So a release that adds a key, here or to NodeConfig,
+gives it its default in `read_settings` before the checks. The golden sample fails until it does.
+"""
 
 import hashlib
 import json

@@ -4,6 +4,7 @@ import json
 import random
 import signal
 import socket
+import subprocess
 import sys
 import time
 from contextlib import closing
@@ -15,6 +16,7 @@ from djam_edge import __version__
 from djam_edge._agent.agent import Agent, Host
 from djam_edge._agent.loop import now_ms
 from djam_edge._agent.settings import fingerprint, read_settings
+from djam_edge._agent.state import State
 from djam_edge._agent.systemd import Notifier
 from djam_edge._network.file import write_network
 from djam_edge._network.nodes import node_configs
@@ -35,6 +37,28 @@ def test_released_settings_are_still_read():
     assert settings["ca_file"] == str(GOLDEN.resolve() / "ca.crt")
     assert settings["state_folder"] == "/var/lib/djam"
     assert settings["nodes"]["c"]["brokers"] == ["mqtts://broker.example:8883"]
+
+
+def test_a_released_state_file_is_still_found_and_restored(tmp_path):
+    released = json.loads((GOLDEN / "node-1.json").read_text())
+    settings = read_settings(GOLDEN / "agent-settings-1.json")
+    node = {"brokers": ["mqtt://127.0.0.1:1"], "config": released["config"]}
+    host = Host(settings | {"credentials_file": None, "nodes": {"hall 1/north": node}})
+    state = bytes.fromhex(released["state"])
+    (tmp_path / "hall%201%2Fnorth.state").write_bytes(state)
+    with closing(host.loop):
+        agent = Agent(host, "hall 1/north")
+        assert agent.node.save() != state
+        State(agent, tmp_path)
+        assert agent.node.save() == state
+
+
+def test_a_paho_that_would_dial_by_itself_is_refused():
+    script = (
+        "from paho.mqtt.client import Client; del Client._create_socket; import " + Host.__module__
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "cannot use this paho-mqtt" in done.stderr
 
 
 def test_agents_reach_the_simulators_answer_and_leave_politely(shed, broker):
