@@ -1,6 +1,7 @@
 """What can be wrong with a network, said with the key and the mend."""
 
 from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 from pydantic import ValidationError
@@ -19,6 +20,13 @@ _TABLES: dict[object, type[Table]] = {
     "sensors": Sensor,
     "edges": Edge,
 }
+_KEYS_AT: dict[str, Collection[str]] = {
+    "above the first [table]": Network.model_fields,
+    "under [mqtt]": Mqtt.model_fields,
+    "under [source]": ["kind"],
+    "under [channels.NAME]": Channel.model_fields,
+    "under [sensors.ID]": Sensor.model_fields,
+}
 
 
 def _place(location: tuple[int | str, ...], document: Any) -> str:
@@ -35,17 +43,22 @@ def _place(location: tuple[int | str, ...], document: Any) -> str:
     return place.lstrip(".") or "the top of the file"
 
 
+def _unknown_key(key: str, table: type[Table]) -> str:
+    if key in ("password", "username"):
+        return "is a secret, which belongs in a credentials file. Remove it."
+    homes = [home for home, keys in _KEYS_AT.items() if key in keys]
+    if homes:
+        return f"belongs {' or '.join(homes)}. Move it there."
+    return f"is not a known key. {suggestion(key.lower(), table.model_fields)}"
+
+
 def explain(error: ValidationError, document: dict[str, Any]) -> str:
     faults: dict[str, str] = {}
     # A mistyped key also leaves the right one missing, and is the better thing to point at.
     for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
         location, key = fault["loc"], str(fault["loc"][-1])
         if fault["type"] == "extra_forbidden":
-            known = (_TABLES[location[0]] if len(location) > 1 else Network).model_fields
-            if key in ("password", "username"):
-                advice = "is a secret, which belongs in a credentials file. Remove it."
-            else:
-                advice = f"is not a known key. {suggestion(key.lower(), known)}"
+            advice = _unknown_key(key, _TABLES[location[0]] if len(location) > 1 else Network)
         elif fault["type"] == "missing":
             advice = f"has no `{key}`. Add it."
         elif fault["type"] == "string_pattern_mismatch":
@@ -53,6 +66,10 @@ def explain(error: ValidationError, document: dict[str, Any]) -> str:
         else:
             wanted = fault["msg"].replace("Input should", "should").replace("dictionary", "table")
             advice = f"{wanted.split(' or instance')[0]}, but is {repr(fault['input'])[:60]}."
+            if fault["type"] == "list_type":
+                advice += " Put it in [square brackets]."
+            elif fault["type"] == "float_type" and key.endswith("_s"):
+                advice += " Give seconds, with no quotes or unit."
         faults.setdefault(_place(location, document), advice)
     # Where a key takes a number or a table, the fault inside the table is the one that was meant.
     lines = [
@@ -108,8 +125,8 @@ def _check_edges(network: Network) -> None:
         for end in edge.between:
             if end not in network.sensors:
                 raise DjamError(
-                    f"{where}: {end!r} is no sensor. Remove the edge, or mend the id. "
-                    + suggestion(end, network.sensors)
+                    f"{where}: {end!r} is no sensor. {suggestion(end, network.sensors)} If it is "
+                    "gone, take it out of the positions too, and run `djam plan` again."
                 )
         if len(ends) == 1 or ends in seen:
             fault = "is listed twice" if ends in seen else "joins a sensor to itself"

@@ -49,7 +49,13 @@ def _parse(text: str) -> dict[str, Any]:
     return document
 
 
-def read_network(path: Path) -> Network:
+def _usual_heartbeat_s(step_s: float) -> float:
+    """Longer than a step, so that a network that is stepping needs no heartbeats."""
+    return min(max(1.5 * step_s, 1.0), 86400.0)
+
+
+def read_network(path: Path, *, drop_loose_edges: bool = False) -> Network:
+    """A loose edge is one whose sensor has been deleted from the file."""
     try:
         if path.stat().st_size > MAX_BYTES:
             raise DjamError(f"is larger than the {MAX_BYTES // 10**6} MB that a network may take.")
@@ -58,6 +64,10 @@ def read_network(path: Path) -> Network:
             network = Network.model_validate(document)
         except ValidationError as error:
             raise DjamError(explain(error, document)) from error
+        if "heartbeat_s" not in document:
+            network.heartbeat_s = _usual_heartbeat_s(network.step_s)
+        if drop_loose_edges:
+            network.edges = [e for e in network.edges if network.sensors.keys() >= set(e.between)]
         check_network(network)
     except OSError as error:
         raise DjamError(f"{path}: cannot be read: {error.strerror}.") from error
@@ -89,6 +99,8 @@ def _lines(network: Network) -> Iterator[str]:
     document = network.model_dump(exclude_none=True)
     mqtt, source, edges = document.pop("mqtt"), document.pop("source", None), document.pop("edges")
     groups = {name: document.pop(name) for name in ("zones", "channels", "sensors")}
+    if network.heartbeat_s == _usual_heartbeat_s(network.step_s):
+        del document["heartbeat_s"]  # so that it follows an edited step_s
 
     yield "# A djam-edge network. Edit it freely: every command checks it. Keep secrets out."
     yield from _assignments(document if edges else document | {"edges": []})

@@ -63,6 +63,16 @@ def test_a_change_alters_the_tags_of_the_edges_that_it_touches_and_no_others(tmp
     assert len(set(before.values())) == len(before)
 
 
+@pytest.mark.parametrize(("heartbeat_s", "after_the_edit"), [(900.0, 15), (20.0, 20)])
+def test_the_heartbeat_follows_an_edited_step_unless_it_was_chosen(
+    tmp_path, heartbeat_s, after_the_edit
+):
+    path = tmp_path / "network.toml"
+    write_network(path, read_network(GOLDEN).model_copy(update={"heartbeat_s": heartbeat_s}))
+    path.write_bytes(path.read_bytes().replace(b"step_s = 600", b"step_s = 10"))
+    assert read_network(path).heartbeat_s == after_the_edit
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_windows_encodings_open(tmp_path, encoding):
     assert read_network(edited(tmp_path, "\n", "\r\n", encoding)) == read_network(GOLDEN)
@@ -92,10 +102,12 @@ def test_any_text_stays_text(tmp_path_factory, name, unit):
         ("step_s", "step", r"step: is not a known key. Did you mean 'step_s'\?"),
         ("threshold", "treshold", r"channels.temperature.treshold: .* 'threshold'\?"),
         ("[mqtt]", "[mqtt]\npassword = 'x'", "belongs in a credentials file"),
+        ("[mqtt]", "[mqtt]\nkind = 'ds18b20'", r"mqtt.kind: belongs under \[source\]"),
+        ("[mqtt]", "[mqtt]\nstep_s = 5", "mqtt.step_s: belongs above the first"),
         ('name = "glasshouse"', 'name = "glass/house"', "name: must be up to 64 letters"),
         ('name = "glasshouse"', "name = glasshouse", "line 3.*straight quotes"),
         ('name = "glasshouse"', "", "has no `name`"),
-        ("step_s = 600", 'step_s = "10min"', "step_s: should be a valid number, but is '10min'"),
+        ("step_s = 600", 'step_s = "10min"', "step_s: should be .* '10min'. Give seconds"),
         ("sd = 0.4", "sd = 0,4", "decimals with a point"),
         ("sd = 0.4", "sd = nan", "temperature.sd: should be a finite number"),
         (
