@@ -24,7 +24,7 @@ from djam_edge._network.model import NAME_PATTERN, Method, Network
 from djam_edge._network.nodes import edge_ends, symmetric
 from djam_edge._planning.method import choose_method
 from djam_edge._planning.planner import DEFAULT_NEIGHBOURS, plan
-from djam_edge._planning.replanning import keep_choices
+from djam_edge._planning.replanning import is_fitted, keep_choices, keep_fit
 from djam_edge._planning.zones import assign_zones
 from djam_edge._tables.edges import read_edges
 from djam_edge._tables.options import ReadOptions
@@ -37,12 +37,34 @@ def _existing(output: Path) -> Network | None:
     if not output.is_file() or output.stat().st_size == 0:
         return None
     try:
-        return read_network(output)
+        return read_network(output, drop_loose_edges=True)
     except DjamError as error:
         raise DjamError(
             f"{error}\nPlanning again keeps a network's settings, so it will not write over a "
             "file that it cannot read. Mend it, remove it, or choose another output."
         ) from error
+
+
+def _with_old_fit(network: Network, old: Network, output: Path, new_edges: bool) -> Network:
+    try:
+        if new_edges:
+            raise DjamError("new edges would need it")
+        return keep_fit(network, old)
+    except DjamError as error:
+        raise DjamError(
+            f"{output}: was fitted to a history, and {error}. Give --history again. To do "
+            "without a fit, choose another output."
+        ) from error
+
+
+def _only_one(ctx: click.Context, flag: click.Parameter, paths: tuple[Path, ...]) -> Path | None:
+    """Click would keep the last, and drop the others without a word."""
+    if len(paths) > 1:
+        raise click.BadParameter(
+            "give it once. Put several files in a folder, and give that. Files named like "
+            "temperature.csv and humidity.csv become channels."
+        )
+    return paths[0] if paths else None
 
 
 def _describe(network: Network) -> None:
@@ -67,7 +89,14 @@ def _describe(network: Network) -> None:
 
 @click.command("plan")
 @click.argument("sensors_file", metavar="SENSORS", type=INPUT_FILE)
-@click.option("--history", type=INPUT_FILE_OR_FOLDER, help="Past readings to fit the network to.")
+@click.option(
+    "--history",
+    type=INPUT_FILE_OR_FOLDER,
+    metavar="READINGS",
+    multiple=True,
+    callback=_only_one,
+    help="Past readings to fit the network to: a file, or a folder of them.",
+)
 @click.option("-o", "--output", type=OUTPUT_FILE, default="network.toml", show_default=True)
 @click.option("--name", help="The network's name in topics.  [default: djam]")
 @click.option(
@@ -81,9 +110,9 @@ def _describe(network: Network) -> None:
 @click.option(
     "--neighbours",
     type=click.IntRange(2, 32),
-    default=DEFAULT_NEIGHBOURS,
-    show_default=True,
-    help="How many each sensor picks. Fewer cost less airtime, and see through fewer faults.",
+    metavar="COUNT",
+    help="How many each sensor picks. Fewer cost less airtime, and see through fewer faults.  "
+    f"[default: {DEFAULT_NEIGHBOURS}]",
 )
 @click.option(
     "--method", type=click.Choice(get_args(Method)), help="[default: the one with fewer frames]"
@@ -99,15 +128,15 @@ def command(
     name: str | None,
     channels: tuple[str, ...],
     edges: Path | None,
-    neighbours: int,
+    neighbours: int | None,
     method: Method | None,
     zones: int | None,
     options: ReadOptions,
 ) -> None:
     """Turn SENSORS, a table of id and x,y or lat,lon, into a network.
 
-    If the output exists, its brokers, boards, sources and other settings are kept, and only
-    its edges and fitted numbers are replaced.
+    If the output exists, its brokers, boards, sources and other settings are kept. Its edges
+    and fitted numbers are kept too, unless there is a --history to replace them.
 
     \b
     Example:
@@ -140,12 +169,21 @@ def command(
             channels=channels or (DEFAULT_CHANNEL,),
             step_s=options.step_s,
             edges=given_edges,
-            neighbours=neighbours,
+            neighbours=neighbours or DEFAULT_NEIGHBOURS,
             tell=notes.append,
         )
         if old:
             network = keep_choices(network, old, keep_timing=options.step_s is None)
-            notes.append(f"Kept the settings that {output} had.")
+            if is_fitted(old) and not past:
+                network = _with_old_fit(network, old, output, bool(edges or neighbours))
+                notes.append(f"Kept the settings and the fit that {output} had.")
+            else:
+                notes.append(f"Kept the settings that {output} had.")
+            if past and past.step_s != network.step_s:
+                notes.append(
+                    f"The history's step is {format_duration(past.step_s)}. To have boards "
+                    "take that too, give it as --step."
+                )
         if zones:
             assign_zones(network, zones)
         if method:

@@ -66,6 +66,24 @@ def test_planning_again_keeps_what_the_owner_wrote(folder):
     assert list(after.zones) == ["zone1", "zone2"]
 
 
+def test_planning_again_without_the_history_keeps_the_fit_of_the_sensors_that_remain(folder):
+    path, positions = folder / "network.toml", pd.read_csv(folder / "sensors.csv")
+    before = read_network(path)
+    path.write_text(re.sub(r"\[sensors.s3\][^[]*", "", path.read_text()))
+    positions[positions.id != "s3"].assign(board="pi@one").to_csv(folder / "less.csv", index=False)
+    djam("plan", "less.csv", "--channel", "temperature", cwd=folder)
+    after = read_network(path)
+    assert after.channels == {"temperature": before.channels["value"]}
+    assert after.edges == [edge for edge in before.edges if "s3" not in edge.between]
+    assert after.sensors["s1"] == before.sensors["s1"].model_copy(update={"board": "pi@one"})
+    assert "had no 's3' at" in djam("plan", "sensors.csv", cwd=folder, status=1).stderr
+
+
+def test_a_second_history_is_not_dropped_in_silence(folder):
+    words = ["--history", "history.csv", "--history", "readings.csv"]
+    assert "in a folder" in djam("plan", "sensors.csv", *words, cwd=folder, status=2).stderr
+
+
 def test_own_edges_and_method_are_taken_as_given(folder):
     (folder / "edges.csv").write_text("from,to,weight\ns0,s1,2.5\ns1,s2,\n")
     words = ["--edges", "edges.csv", "--method", "wave", "--channel", "pm25", "-o", "own.toml"]
@@ -95,6 +113,7 @@ def test_evaluate_ranks_the_three_ways(folder):
         ("simulate network.toml readings.csv -o no/such.csv", "does not exist"),
         ("simulate network.toml readings.csv --loss 30", "Write 30% as 0.3"),
         ("plan sensors.csv -o history.csv", "will not write over"),
+        ("plan sensors.csv --neighbours 4", "Give --history again"),
         ("plan sensors.csv --name a/b", "letters, digits"),
         ("plan sensors.csv --zones 13", "only 12 boards"),
         ("evaluate sensors.csv readings.csv --step 1d", "needs 60 steps"),
