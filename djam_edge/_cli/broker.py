@@ -1,4 +1,4 @@
-"""djam broker"""
+"""`djam broker`."""
 
 import shlex
 from collections.abc import Callable

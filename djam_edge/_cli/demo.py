@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from djam_edge._base.files import check_outputs
-from djam_edge._cli.options import OUTPUT_FILE, warn
+from djam_edge._cli.options import report_option, warn
 from djam_edge._core.config import Status
 from djam_edge._planning import plan
 from djam_edge._reports import write_report
@@ -29,7 +29,7 @@ _MARKS = {Status.OK: " ", Status.SUSPECT: "!", Status.MISSING: "~", Status.UNCHE
 
 
 @click.command()
-@click.option("--report", type=OUTPUT_FILE, help="Also write a web page of the run.")
+@report_option
 @click.option(
     "--broker",
     type=click.Choice(["mosquitto", "embedded"]),

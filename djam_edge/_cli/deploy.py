@@ -1,4 +1,4 @@
-"""djam deploy"""
+"""`djam deploy`."""
 
 import shlex
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import click
 
 from djam_edge._base.errors import DjamError
 from djam_edge._broker.site import Site
-from djam_edge._cli.options import INPUT_FILE, warn
+from djam_edge._cli.options import INPUT_FILE, duration, warn
 from djam_edge._cli.remote import ssh_options, working_on
 from djam_edge._deployment.cores import Cores
 from djam_edge._deployment.crew import AT_ONCE
@@ -47,9 +47,10 @@ from djam_edge._network.file import read_network
 )
 @click.option(
     "--health-timeout",
-    type=click.IntRange(1, 3600),
-    metavar="SECONDS",
-    default=30,
+    "health_timeout_s",
+    type=duration(1, 3600),
+    metavar="DURATION",
+    default="30s",
     show_default=True,
     help="How long an agent may take to reach its broker before it is rolled back.",
 )
@@ -62,7 +63,7 @@ def command(
     remove: bool,
     prebuilt: tuple[Path, ...],
     parallel: int,
-    health_timeout: int,
+    health_timeout_s: float,
     make_ssh: Callable[[], Ssh],
 ) -> None:
     """Install and start the agents on the boards, over SSH.
@@ -88,7 +89,7 @@ def command(
     cores = Cores(prebuilt)
 
     with working_on(boards, make_ssh(), "boards") as crew:
-        fleet = Fleet(site, boards, crew, parallel, health_timeout, dry_run)
+        fleet = Fleet(site, boards, crew, parallel, round(health_timeout_s), dry_run)
         if rollback:
             fleet.roll_back()
         elif remove:

@@ -1,4 +1,4 @@
-"""djam inspect"""
+"""`djam inspect`."""
 
 from pathlib import Path
 

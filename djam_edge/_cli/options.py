@@ -9,13 +9,17 @@ from typing import Any, get_args
 
 import click
 
-from djam_edge._base.durations import parse_duration
+from djam_edge._base.durations import format_duration, parse_duration
 from djam_edge._base.errors import DjamError
 from djam_edge._tables.options import DateOrder, DecimalMark, ReadOptions
 
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 INPUT_FILE_OR_FOLDER = click.Path(exists=True, path_type=Path)
 OUTPUT_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
+
+report_option = click.option(
+    "--report", type=OUTPUT_FILE, help="Also write a web page with a map and the faults."
+)
 
 
 def checked_by(parse: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -31,11 +35,17 @@ def checked_by(parse: Callable[[str], Any]) -> Callable[[str], Any]:
     return convert
 
 
-@checked_by
-def _seconds(text: str) -> float:
-    seconds = parse_duration(str(text))
-    if not 0.001 <= seconds <= 366 * 86400:
-        raise DjamError(f"{text!r} is not between 1 ms and a year.")
+def duration(shortest_s: float, longest_s: float) -> Callable[[str], float]:
+    """The type of a flag that takes 30s, 10min or a bare number of seconds."""
+
+    @checked_by
+    def seconds(text: str) -> float:
+        length_s = parse_duration(str(text))
+        if not shortest_s <= length_s <= longest_s:
+            limits = f"{format_duration(shortest_s)} and {format_duration(longest_s)}"
+            raise DjamError(f"{text!r} is not between {limits}.")
+        return length_s
+
     return seconds
 
 
@@ -67,7 +77,7 @@ _READING_FLAGS = [
     click.option(
         "--step",
         "step_s",
-        type=_seconds,
+        type=duration(0.001, 366 * 86400),
         metavar="DURATION",
         help="The step that readings are binned to, such as 30s, 10min or 1h.",
     ),

@@ -1,7 +1,6 @@
 """`djam simulate`."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
@@ -11,22 +10,10 @@ from rich.table import Table
 from rich.text import Text
 
 from djam_edge._base.durations import parse_duration
-from djam_edge._base.files import check_outputs
-from djam_edge._cli.options import (
-    INPUT_FILE,
-    INPUT_FILE_OR_FOLDER,
-    OUTPUT_FILE,
-    checked_by,
-    progress,
-    reading_options,
-    warn,
-)
-from djam_edge._core.config import Status
-from djam_edge._network.file import read_network
+from djam_edge._cli.options import checked_by, progress
+from djam_edge._cli.replay import Replay, replay_options
 from djam_edge._simulation.faults import Faults
 from djam_edge._simulation.field import FieldRun, run_field
-from djam_edge._tables.estimates import write_estimates
-from djam_edge._tables.readings import ReadOptions, read_readings
 
 _FAULT_FLAGS = [
     ("--loss", "loss", "CHANCE", "A frame is lost."),
@@ -57,7 +44,7 @@ def _show_damage(run: FieldRun, perfect: FieldRun) -> None:
     error = np.sqrt(np.nanmean((run.estimates.estimate - perfect.estimates.estimate) ** 2, axis=0))
     table = Table("sensor", box=None, header_style="bold")
     named = [f"{channel} error" for channel in readings.channels]
-    for title in (*(named if len(named) > 1 else ["error"]), "messages", "bytes"):
+    for title in (*(named if len(named) > 1 else ["error"]), "frames", "bytes"):
         table.add_column(Text(title), justify="right")
     rows = [*zip(readings.sensors, error, run.traffic, strict=True)]
     rows.append(("(all)", np.sqrt(np.mean(error**2, axis=0)), run.traffic.sum(axis=0)))
@@ -67,36 +54,11 @@ def _show_damage(run: FieldRun, perfect: FieldRun) -> None:
     click.echo("The error is the root mean square gap to the same run on a perfect network.")
 
 
-def _summarise(run: FieldRun) -> None:
-    readings, status = run.estimates.readings, run.estimates.status
-    steps, sensors, _ = status.shape
-    shares = ", ".join(f"{np.mean(status == each):.1%} {each.name.lower()}" for each in Status)
-    frames, frame_bytes = run.traffic.mean(axis=0) / steps
-    click.echo(f"{steps:,} steps of {sensors:,} sensors: {shares}.")
-    suspect = np.mean(status == Status.SUSPECT, axis=(0, 2))
-    if worst := [row for row in np.argsort(-suspect, kind="stable")[:5] if suspect[row] >= 0.01]:
-        named = ", ".join(f"{readings.sensors[row]} ({suspect[row]:.0%})" for row in worst)
-        click.echo(f"Most often suspect: {named}.")
-    click.echo(f"A node sent {frames:.1f} frames ({frame_bytes:.0f} bytes) a step.")
-
-
-@click.command("simulate")
-@click.argument("network_file", metavar="NETWORK", type=INPUT_FILE)
-@click.argument("readings_file", metavar="READINGS", type=INPUT_FILE_OR_FOLDER)
-@click.option("-o", "--output", type=OUTPUT_FILE, default="estimates.csv", show_default=True)
-@click.option("--report", type=OUTPUT_FILE, help="Also write a page with a map and the faults.")
-@reading_options
+@click.command()
+@replay_options
 @_fault_options
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Replays a run with faults.")
-def command(
-    network_file: Path,
-    readings_file: Path,
-    output: Path,
-    report: Path | None,
-    options: ReadOptions,
-    seed: int,
-    **fault_flags: Any,
-) -> None:
+def command(replay: Replay, seed: int, **fault_flags: Any) -> None:
     """Run READINGS through the nodes of NETWORK, step by step, using only the past.
 
     These are the nodes that boards run, and they exchange their real frames. Any flag from --loss
@@ -107,28 +69,16 @@ def command(
       djam simulate network.toml readings.csv -o estimates.csv --report report.html
       djam simulate network.toml readings.csv --loss 0.3 --delay 200ms --seed 1
     """
-    check_outputs([output, report], [network_file, readings_file])
     given = {name: value for name, value in fault_flags.items() if value is not None}
     faults = Faults(**given) if given else None
-    network = read_network(network_file)
-    with progress("Reading"):
-        readings = read_readings(
-            readings_file,
-            options,
-            sensors=list(network.sensors),
-            channels=list(network.channels),
-            warn=warn,
-        )
+    network, readings = replay.read()
     with progress("Simulating", len(readings.times)) as done:
         run = perfect = run_field(network, readings, progress=done)
     if faults:
         with progress("Simulating the faults", len(readings.times)) as done:
             run = run_field(network, readings, faults, seed, done)
         _show_damage(run, perfect)
-    write_estimates(output, run.estimates)
-    if report:
-        from djam_edge._reports import write_report
-
-        write_report(report, network, run.estimates)
-    _summarise(run)
-    click.echo(f"Wrote {output}{f' and {report}' if report else ''}.")
+    frames, size = run.traffic.mean(axis=0) / len(readings.times)
+    replay.write(
+        network, run.estimates, f"A node sent {frames:.1f} frames ({size:.0f} bytes) a step."
+    )

@@ -6,30 +6,15 @@ from pathlib import Path
 
 import click
 
-from djam_edge._base.files import check_outputs
-from djam_edge._cli.options import (
-    INPUT_FILE,
-    INPUT_FILE_OR_FOLDER,
-    OUTPUT_FILE,
-    progress,
-    reading_options,
-    warn,
-)
-from djam_edge._network.file import read_network
-from djam_edge._reports import write_report
-from djam_edge._tables.estimates import write_estimates
-from djam_edge._tables.options import ReadOptions
-from djam_edge._tables.readings import read_readings
+from djam_edge._cli.options import INPUT_FILE, progress, warn
+from djam_edge._cli.replay import Replay, replay_options
 from djam_edge._testbed.field import running_field
 from djam_edge._testbed.fleet import MAX_PROCESSES
 from djam_edge._testbed.venue import BrokerChoice
 
 
 @click.command()
-@click.argument("network_file", metavar="NETWORK", type=INPUT_FILE)
-@click.argument("readings_file", metavar="READINGS", type=INPUT_FILE_OR_FOLDER)
-@click.option("-o", "--output", type=OUTPUT_FILE, default="estimates.csv", show_default=True)
-@click.option("--report", type=OUTPUT_FILE, help="Also write a web page of the run.")
+@replay_options
 @click.option(
     "--broker",
     metavar="BROKER",
@@ -46,18 +31,13 @@ from djam_edge._testbed.venue import BrokerChoice
     type=click.IntRange(1, MAX_PROCESSES),
     help="How many processes share the nodes.  [default: one a sensor, up to 100 sensors]",
 )
-@reading_options
 def command(
-    network_file: Path,
-    readings_file: Path,
-    output: Path,
-    report: Path | None,
+    replay: Replay,
     broker: str | None,
     credentials: Path | None,
     ca_file: Path | None,
     secure: bool,
     processes: int | None,
-    options: ReadOptions,
 ) -> None:
     """Run readings through real agents and a real broker, on this machine.
 
@@ -67,15 +47,7 @@ def command(
     Example:
       djam testbed network.toml today.csv -o estimates.csv --broker mosquitto
     """
-    check_outputs([output, report], [network_file, readings_file, credentials, ca_file])
-    network = read_network(network_file)
-    readings = read_readings(
-        readings_file,
-        options,
-        sensors=list(network.sensors),
-        channels=list(network.channels),
-        warn=warn,
-    )
+    network, readings = replay.read(credentials, ca_file)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up, as after Ctrl-C
     choice = BrokerChoice(broker, credentials, ca_file, secure)
     with (
@@ -84,12 +56,10 @@ def command(
     ):
         for step, _ in enumerate(bed.steps(), start=1):
             done(step)
-    write_estimates(output, bed.estimates)
-    if report:
-        write_report(report, network, bed.estimates)
     messages, size = bed.traffic
-    click.echo(
+    cost = (
         f"{bed.description} ran {len(readings.times):,} steps, "
         f"typically in {1000 * statistics.median(bed.step_seconds):.0f} ms each.\n"
-        f"A node sent {messages:.1f} messages ({size:.0f} bytes) a step. Wrote {output}."
+        f"A node sent {messages:.1f} messages ({size:.0f} bytes) a step, reports included."
     )
+    replay.write(network, bed.estimates, cost)

@@ -20,4 +20,5 @@ def parse_angle(text: str) -> tuple[float, str] | None:
     if minutes > 60 or seconds > 60 or (before and after):
         return None
     sign = -1 if before + after in ("-", "−", "S", "W") else 1
-    return sign * (degrees + minutes / 60 + seconds / 3600), (before + after).strip("-+−")
+    angle = round(degrees + minutes / 60 + seconds / 3600, 12)  # 48.855, not 48.855000000000004
+    return sign * angle, (before + after).strip("-+−")

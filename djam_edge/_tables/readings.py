@@ -150,7 +150,8 @@ def _of_channels(
     if not channels:
         raise DjamError(
             f"{path}: holds {listing(names)}, and the network's channels are {listing(wanted)}. "
-            "Make the names agree, or give a --value-column for each channel, in that order."
+            "Make the names agree, give a --value-column for each channel in that order, or give "
+            "a folder with a file named after each channel."
         )
     if absent := [channel for channel in wanted if channel not in channels.values()]:
         warn(f"{path}: has no readings of the channel {listing(absent)}.")

@@ -1,0 +1,90 @@
+"""What `simulate` and `testbed` share: the files that go in, and the files that come out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from djam_edge._base.files import check_outputs
+from djam_edge._cli.options import (
+    INPUT_FILE,
+    INPUT_FILE_OR_FOLDER,
+    OUTPUT_FILE,
+    progress,
+    reading_options,
+    report_option,
+    warn,
+)
+from djam_edge._core.config import Status
+from djam_edge._network.file import read_network
+from djam_edge._network.model import Network
+from djam_edge._reports import write_report
+from djam_edge._tables.estimates import write_estimates
+from djam_edge._tables.options import ReadOptions
+from djam_edge._tables.readings import read_readings
+from djam_edge._tables.types import Estimates, Readings
+
+
+@dataclass(frozen=True)
+class Replay:
+    network_file: Path
+    readings_file: Path
+    output: Path
+    report: Path | None
+    options: ReadOptions
+
+    def read(self, *other_inputs: Path | None) -> tuple[Network, Readings]:
+        inputs = [self.network_file, self.readings_file, *other_inputs]
+        check_outputs([self.output, self.report], inputs)
+        network = read_network(self.network_file)
+        with progress("Reading"):
+            return network, read_readings(
+                self.readings_file,
+                self.options,
+                sensors=list(network.sensors),
+                channels=list(network.channels),
+                warn=warn,
+            )
+
+    def write(self, network: Network, estimates: Estimates, cost: str) -> None:
+        write_estimates(self.output, estimates)
+        if self.report:
+            write_report(self.report, network, estimates)
+        _summarise(estimates)
+        click.echo(f"{cost}\nWrote {self.output}{f' and {self.report}' if self.report else ''}.")
+
+
+def replay_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add NETWORK, READINGS and the flags about files, and pass them on as `replay`."""
+
+    @click.argument("network_file", metavar="NETWORK", type=INPUT_FILE)
+    @click.argument("readings_file", metavar="READINGS", type=INPUT_FILE_OR_FOLDER)
+    @click.option("-o", "--output", type=OUTPUT_FILE, default="estimates.csv", show_default=True)
+    @report_option
+    @reading_options
+    @wraps(command)
+    def with_replay(
+        network_file: Path,
+        readings_file: Path,
+        output: Path,
+        report: Path | None,
+        options: ReadOptions,
+        **flags: Any,
+    ) -> None:
+        command(replay=Replay(network_file, readings_file, output, report, options), **flags)
+
+    return with_replay
+
+
+def _summarise(estimates: Estimates) -> None:
+    ids, status = estimates.readings.sensors, estimates.status
+    shares = ", ".join(f"{np.mean(status == each):.1%} {each.name.lower()}" for each in Status)
+    click.echo(f"{len(status):,} steps of {len(ids):,} sensors: {shares}.")
+    suspect = np.mean(status == Status.SUSPECT, axis=(0, 2))
+    if worst := [row for row in np.argsort(-suspect, kind="stable")[:5] if suspect[row] >= 0.01]:
+        named = ", ".join(f"{ids[row]} ({suspect[row]:.0%})" for row in worst)
+        click.echo(f"Most often suspect: {named}.")
