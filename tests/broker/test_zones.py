@@ -38,7 +38,7 @@ def test_three_zones_give_the_single_brokers_answer_and_outlive_one_of_them(tmp_
     network = zoned(west=[west], middle=[middle], east=[east])
     network.mqtt.brokers = [west]
     # The middle zone has no reading: all that it knows has to cross a bridge.
-    site = Site(give_readings(network, a=21.0, b=21.1, e=21.5, f=21.4), tmp_path)
+    site = Site(give_readings(network, a=21.0, b=21.0, e=21.5, f=21.5), tmp_path)
     site.write()
     whole = simulated(network)
     survivors = network.model_copy(deep=True)
@@ -97,7 +97,7 @@ def test_zones_that_stand_in_for_each_other_pass_a_frame_once(tmp_path):
 
 def test_a_zone_that_fails_over_stays_joined_to_the_next(tmp_path):
     main, spare, east = (secure_url() for _ in range(3))
-    network = give_readings(zoned(west=[main, spare], east=[east]), a=21.0, b=21.1)
+    network = give_readings(zoned(west=[main, spare], east=[east]), a=21.1, b=21.1)
     site = Site(network, tmp_path)
     site.write()
     expected = {sensor: value for sensor, value in simulated(network).items() if sensor in "cd"}

@@ -3,6 +3,8 @@
 from support.brokers import wait_for
 from support.sites import await_estimates, client, farm, give_readings, simulated
 
+BROKEN = {"kind": "replay", "path": "/opt/not-there.csv"}
+
 
 def test_a_boards_life_under_systemd(workstation):
     desk = workstation(farm(a="one", b="one"), systemd=True)
@@ -11,12 +13,21 @@ def test_a_boards_life_under_systemd(workstation):
     with (desk.folder / "ssh_config").open("a") as config:
         config.write(f" Port {board.port}\n")
     board.run("mkdir /opt/hwmon0; echo 21500 >/opt/hwmon0/temp1_input")
-    desk.network.source = {"kind": "hwmon", "device": "/opt/hwmon0"}
+    desk.network.source = {"kind": "hwmon", "device": "/opt/hwmon0"}  # the tightest sandbox
 
     def runs_anew(after):
         return board.show("MainPID") != after and board.show("StatusText").startswith("connected")
 
-    # Built-in sources get the tightest sandbox.
+    def units():
+        return board.run("systemctl list-units --all --no-legend 'djam*'")
+
+    # A first release that fails is explained from the journal, and leaves no failed unit.
+    desk.site.write()
+    desk.network.sensors["b"].source = BROKEN
+    assert "not-there.csv: cannot be read" in desk.deploy(status=1)
+    assert units() == ""
+
+    desk.network.sensors["b"].source = None
     assert "started" in desk.djam("broker", "--install")
     desk.deploy()
     assert "Seccomp:\t2" in board.run(f"cat /proc/{board.show('MainPID')}/status")
@@ -25,10 +36,8 @@ def test_a_boards_life_under_systemd(workstation):
     assert "unchanged" in desk.deploy()
     assert "reloaded" in desk.djam("broker", "--install", "--renew", "dashboard")
 
-    # A release that fails is explained from the journal, and the old one returns.
-    desk.network.sensors["b"].source = {"kind": "replay", "path": "/opt/not-there.csv"}
-    output = desk.deploy(status=1)
-    assert "not-there.csv: cannot be read" in output
+    desk.network.sensors["b"].source = BROKEN
+    assert "Rolled back" in desk.deploy(status=1)
     assert board.running_release() == 1
     assert board.run("ls /var/lib/djam/farm").split() == ["a.state", "b.state"]
 
@@ -53,4 +62,4 @@ def test_a_boards_life_under_systemd(workstation):
 
     desk.djam("deploy", "--remove")
     desk.djam("broker", "--remove")
-    assert board.run("systemctl list-units --all --no-legend 'djam*'") == ""
+    assert units() == ""

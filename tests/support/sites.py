@@ -43,7 +43,11 @@ def farm(**board_of):
 
 
 def give_readings(network, **readings):
-    """Constant ones. A sensor that gets none can know its value only from its neighbours."""
+    """Constant ones. A sensor that gets none can know its value only from its neighbours.
+
+    Two neighbours that read differently learn offsets from each other, by amounts that depend on
+    which began first. Give them the same reading where a value filled in from them is checked.
+    """
     for sensor, reading in readings.items():
         command = ["echo", str(reading)]
         network.sensors[sensor].source = {"kind": "command", "command": command, "max_age_s": 60}
