@@ -9,6 +9,7 @@ from pathlib import Path
 from runpy import run_path
 
 import pytest
+
 from support.tools import require
 
 EXAMPLE = Path(__file__).parents[2] / "examples/firmware"

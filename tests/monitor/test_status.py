@@ -9,16 +9,16 @@ from contextlib import ExitStack, contextmanager
 from itertools import combinations
 
 import pytest
-from support.brokers import KINDS, Listener, make_broker, running_broker, wait_for
-from support.sites import farm, give_readings, running_agents, running_brokers, secure_url
-from support.sysfs import device, w1_answer
-from support.tools import DJAM, djam, require
 
 from djam_edge._broker.site import Site
 from djam_edge._monitor.watching import watching
 from djam_edge._network.file import write_network
 from djam_edge._network.model import Zone
 from djam_edge._testbed.brokers import Mosquitto, free_port
+from support.brokers import KINDS, Listener, make_broker, running_broker, wait_for
+from support.sites import farm, give_readings, running_agents, running_brokers, secure_url
+from support.sysfs import device, w1_answer
+from support.tools import DJAM, djam, require
 
 ECHO = 'kind = "command", command = "echo 21"'
 

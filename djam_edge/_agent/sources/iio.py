@@ -22,8 +22,9 @@ def _read(folder: Path, name: str) -> float:
     if (processed := folder / f"in_{name}_input").exists():
         value = read_number(processed)
     elif (raw := folder / f"in_{name}_raw").exists():
-        offset = _attribute(folder, [name, quantity], "offset", default=0.0)
-        scale = _attribute(folder, [name, quantity], "scale", default=1.0)
+        owners = [name, re.sub(r"\d", "", name), quantity]
+        offset = _attribute(folder, owners, "offset", default=0.0)
+        scale = _attribute(folder, owners, "scale", default=1.0)
         value = (read_number(raw) + offset) * scale
     else:
         files = (re.fullmatch(r"in_(.+)_(?:input|raw)", path.name) for path in folder.iterdir())
@@ -32,6 +33,7 @@ def _read(folder: Path, name: str) -> float:
 
 
 def _attribute(folder: Path, owners: list[str], name: str, default: float) -> float:
-    """An input's own attribute, or else the one that it shares with all of its quantity."""
-    paths = (folder / f"in_{owner}_{name}" for owner in owners)
+    """An input's own attribute, or else the one that it shares with the fewest others."""
+    prefixes = [*(f"in_{owner}_" for owner in owners), "in_", ""]
+    paths = (folder / f"{prefix}{name}" for prefix in prefixes)
     return next((read_number(path) for path in paths if path.exists()), default)

@@ -5,10 +5,9 @@ import threading
 import time
 from contextlib import closing
 
-from support.feeds import awaited, open_feed, outcome
-
 from djam_edge._agent.sources.base import SampledSource
 from djam_edge._agent.sources.feed import Feed
+from support.feeds import awaited, open_feed, outcome
 
 
 def test_a_hung_sensor_blocks_nothing_and_its_last_value_expires(tmp_path):

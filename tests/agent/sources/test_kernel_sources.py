@@ -4,10 +4,10 @@ import shutil
 from pathlib import Path
 
 import pytest
-from support.feeds import awaited, first_outcome, open_feed
-from support.sysfs import device, w1_answer
 
 from djam_edge._agent.sources import ds18b20, hwmon, iio
+from support.feeds import awaited, first_outcome, open_feed
+from support.sysfs import device, w1_answer
 
 
 @pytest.fixture
@@ -79,6 +79,13 @@ def test_ds18b20_may_vanish_and_return(plug):
         ({"in_voltage2_raw": 800, "in_voltage_scale": 2}, "voltage2", 1.6),
         ({"in_voltage2_raw": 800, "in_voltage_scale": 2, "in_voltage2_scale": 3}, "voltage2", 2.4),
         ({"in_temp_object_raw": 1500, "in_temp_scale": 20}, "temp_object", 30),
+        (
+            {"in_voltage0-voltage1_raw": 100, "in_voltage-voltage_scale": 4, "in_voltage_scale": 2},
+            "voltage0-voltage1",
+            0.4,
+        ),
+        ({"in_voltage0_raw": 100, "in_scale": 3}, "voltage0", 0.3),
+        ({"in_voltage0_raw": 100, "scale": 3, "offset": 100}, "voltage0", 0.6),
         ({"in_illuminance_raw": 120}, "illuminance", 120),
     ],
 )

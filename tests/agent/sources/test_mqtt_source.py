@@ -3,6 +3,7 @@ import time
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from support.feeds import open_feed, outcome
 
 TASMOTA = b'{"Time":"2026-01-02T03:04:05","AM2301":{"Temperature":%b},"TempUnit":"C"}'

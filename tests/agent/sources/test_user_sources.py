@@ -4,9 +4,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from support.feeds import awaited, first_outcome, open_feed, outcome
 
 from djam_edge import DjamError
+from support.feeds import awaited, first_outcome, open_feed, outcome
 
 
 @pytest.mark.parametrize(
