@@ -26,6 +26,8 @@ clean:
 	rm -rf .venv build dist *.egg-info djam_edge/_resources djam_edge/_core/*.so
 
 $(BIN)/pip:
+	@command -v $(firstword $(CC)) > /dev/null || \
+		{ echo 'This needs a C compiler. On Debian or Ubuntu: sudo apt install build-essential python3-dev'; exit 1; }
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo 'This needs Python 3.11 or later. Name one: make PYTHON=python3.12'; exit 1; }
 	@$(PYTHON) -m venv .venv || \

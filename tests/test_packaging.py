@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from support.tools import require
+
 ROOT = Path(__file__).parents[1]
 MADE_HERE = shutil.ignore_patterns(".*", "build", "dist", "*.egg-info", "*.so", "_resources")
 
@@ -17,6 +19,15 @@ def run(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def test_make_says_at_once_that_a_compiler_is_missing(tmp_path):
+    command = [require("make"), "--file", ROOT / "Makefile", "--old-file=setup.py"]
+    command += ["--old-file=pyproject.toml", "demo", "CC=no-such-compiler"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode != 0
+    assert "needs a C compiler" in done.stdout
+    assert list(tmp_path.iterdir()) == []
 
 
 @pytest.mark.timeout(600)

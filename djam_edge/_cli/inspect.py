@@ -18,7 +18,8 @@ from djam_edge._cli.options import (
 )
 from djam_edge._tables.folders import read_file_or_folder
 from djam_edge._tables.matching import Expected
-from djam_edge._tables.readings import ReadOptions, bin_series, merge_series
+from djam_edge._tables.options import ReadOptions
+from djam_edge._tables.readings import bin_series, merge_series
 from djam_edge._tables.remarks import Remarks, counted
 from djam_edge._tables.series import Series
 from djam_edge._tables.tidy import write_tidy

@@ -23,8 +23,6 @@ from djam_edge._tables.series import Series
 from djam_edge._tables.stamps import SECOND_US
 from djam_edge._tables.types import Readings
 
-__all__ = ["ReadOptions", "bin_series", "merge_series", "read_readings"]
-
 Warn = Callable[[str], None]
 
 

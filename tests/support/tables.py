@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from djam_edge._tables.readings import ReadOptions, read_readings
+from djam_edge._tables.options import ReadOptions
+from djam_edge._tables.readings import read_readings
 
 
 class Files:
