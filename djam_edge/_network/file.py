@@ -49,7 +49,7 @@ def _parse(text: str) -> dict[str, Any]:
     return document
 
 
-def _usual_heartbeat_s(step_s: float) -> float:
+def usual_heartbeat_s(step_s: float) -> float:
     """Longer than a step, so that a network that is stepping needs no heartbeats."""
     return min(max(1.5 * step_s, 1.0), 86400.0)
 
@@ -65,7 +65,7 @@ def read_network(path: Path, *, drop_loose_edges: bool = False) -> Network:
         except ValidationError as error:
             raise DjamError(explain(error, document)) from error
         if "heartbeat_s" not in document:
-            network.heartbeat_s = _usual_heartbeat_s(network.step_s)
+            network.heartbeat_s = usual_heartbeat_s(network.step_s)
         if drop_loose_edges:
             network.edges = [e for e in network.edges if network.sensors.keys() >= set(e.between)]
         check_network(network)
@@ -99,7 +99,7 @@ def _lines(network: Network) -> Iterator[str]:
     document = network.model_dump(exclude_none=True)
     mqtt, source, edges = document.pop("mqtt"), document.pop("source", None), document.pop("edges")
     groups = {name: document.pop(name) for name in ("zones", "channels", "sensors")}
-    if network.heartbeat_s == _usual_heartbeat_s(network.step_s):
+    if network.heartbeat_s == usual_heartbeat_s(network.step_s):
         del document["heartbeat_s"]  # so that it follows an edited step_s
 
     yield "# A djam-edge network. Edit it freely: every command checks it. Keep secrets out."
