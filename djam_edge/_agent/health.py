@@ -90,7 +90,7 @@ class Health(Duty):
             plan=self._plan,
             uptime_s=(now - self._started_ms) // 1000,
             links={n: state.name.lower() for n, state in zip(agent.neighbours, links, strict=True)},
-            dropped=dropped,
+            dropped_frames=dropped,
         )
         agent.connection.publish(agent.host.topics.health(agent.sensor), encode(message), True)
         agent.connection.flush()

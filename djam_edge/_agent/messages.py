@@ -34,7 +34,7 @@ class HealthMessage(TypedDict):
     uptime_s: int
     links: dict[str, str]
     """By neighbour: up; down (not heard); or one_way (heard, but it does not hear this node)."""
-    dropped: dict[str, int]
+    dropped_frames: dict[str, int]
     """Frames since the start, by cause: stale, other_plan, other_version and malformed."""
 
 

@@ -86,7 +86,7 @@ def judge(reports: Reports, plans: Mapping[str, str], now_s: float, wall_time: f
             age_s=None if age_s is None else round(age_s, 1),
             version=node.health.version if node.health else None,
             other_plan=other_plan,
-            dropped_frames=node.health.dropped if node.health else {},
+            dropped_frames=node.health.dropped_frames if node.health else {},
             channels=channels,
         )
         if node.health and state not in _DOWN:

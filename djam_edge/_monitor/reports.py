@@ -37,7 +37,7 @@ class Health(_Message):
     version: str
     plan: str
     links: dict[str, Literal["up", "down", "one_way"]]
-    dropped: dict[str, NonNegativeInt]
+    dropped_frames: dict[str, NonNegativeInt]
 
 
 @dataclass

@@ -73,7 +73,7 @@ def test_agents_reach_the_simulators_answer_and_leave_politely(shed, broker):
         assert dead.keys() - liar.keys() == {"problem"}
         health, released = listener.json(TOPICS.health("a")), (GOLDEN / "health-1.json").read_text()
         assert outline(health) == outline(json.loads(released))
-        assert health["dropped"].keys() == json.loads(released)["dropped"].keys()
+        assert health["dropped_frames"].keys() == json.loads(released)["dropped_frames"].keys()
         assert health["version"] == __version__
         assert health["plan"] == fingerprint(node_configs(shed.network)["a"])
         assert all(TOPICS.parse(topic) for topic in list(listener.latest))
@@ -120,7 +120,7 @@ def test_bad_payloads_are_counted_and_change_nothing(shed, broker):
         listener.publish(TOPICS.edge("c", "a"), frame)
 
         def dropped():
-            return listener.json(TOPICS.health("a"))["dropped"]
+            return listener.json(TOPICS.health("a"))["dropped_frames"]
 
         wait_for(lambda: dropped()["other_plan"] == len(junk) + 1, dropped)
         assert dropped()["malformed"] + dropped()["other_version"] == len(junk)

@@ -277,7 +277,7 @@ def test_a_flood_costs_bounded_memory(shed, mosquitto):
         sender.publish(TOPICS.edge("a", "c"), bytes(30_000_000))
         for count in range(5000):
             sender.client.publish(TOPICS.edge(f"stranger {count}", "c"), bytes(1000))
-        wait_for(lambda: sender.json(TOPICS.health("c"))["dropped"]["other_plan"] > 500)
+        wait_for(lambda: sender.json(TOPICS.health("c"))["dropped_frames"]["other_plan"] > 500)
     with Listener(mosquitto.port) as listener:
         shed.await_answer(listener)
     assert peak_kib() - before_kib < 5000

@@ -189,7 +189,7 @@ def test_a_changed_plan_rolls_out_board_by_board_without_corrupting_estimates(wo
             return dashboard.json(TOPICS.health("b"))
 
         wait_for(lambda: health().get("links") == {"a": "up", "c": "down"})
-        wait_for(lambda: health()["dropped"]["other_plan"])
+        wait_for(lambda: health()["dropped_frames"]["other_plan"])
         meanwhile = [
             json.loads(payload)["estimate"]
             for topic, payload in list(dashboard.messages)

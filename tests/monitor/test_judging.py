@@ -28,7 +28,7 @@ NETWORK = Network.model_validate(
 )
 ESTIMATE = {"channel": "t", "step": 7, "reading": 20.5, "estimate": 20.4, "sd": 0.1, "status": "ok"}
 NOISE = st.binary(max_size=30).filter(lambda payload: payload not in (b"online", b"offline"))
-HEALTH = {"version": "0.1.0", "plan": "p", "dropped": {"stale": 2}}
+HEALTH = {"version": "0.1.0", "plan": "p", "dropped_frames": {"stale": 2}}
 
 
 class Scene:
