@@ -43,9 +43,9 @@ extern "C" {
 
 /* Enough on every platform. The node's is a multiple of sizeof(double). */
 #define DJAM_NODE_BYTES(dimension, links)                                                          \
-    (72u + 136u * (dimension) + 32u * (links) + 32u * (dimension) * (links))
+    (72u + 144u * (dimension) + 32u * (links) + 32u * (dimension) * (links))
 #define DJAM_FRAME_BYTES(dimension) (22u + 18u * (dimension))
-#define DJAM_STATE_BYTES(dimension) (9u + 13u * (dimension))
+#define DJAM_STATE_BYTES(dimension) (9u + 18u * (dimension))
 
 /* One channel of the node's own sensor, in that channel's unit. `djam plan` fits these.
  * Nodes compare levels: (reading - offset) / gain. Positive means 1 / DJAM_MAX_MAGNITUDE or more.

@@ -229,7 +229,7 @@ djam_field_loss djam_field_update(djam_node *node, unsigned channel)
     const double reach =
         (remote ? REMOTE_BOUND_SDS : BOUND_SDS) * sqrtf(djam_larger(variance, its.noise_variance));
     own->model = in_range(djam_clamp(model, centre - reach, centre + reach));
-    own->sd = sensor->gain * sqrtf(variance);
+    own->sd = sensor->gain * sqrtf(variance + djam_square(its.share) * verdict.unlearnt);
     own->status = status_of(own, trusted, verdict.witnessed);
     own->flags = flags_of(own, verdict.rounds);
     own->rank = (uint8_t)(trusted ? stiffness_of(node, channel, its.precision) : sum.hops);

@@ -21,9 +21,11 @@ typedef struct djam_past {
     float variance; /* Of `level`. */
     float shift;    /* What the node has added to its planned offset, as a level. */
     float scatter, usual_scatter; /* Of the neighbours' levels: lately, and over the long run. */
+    float offset_variance;        /* Before the node had learnt any of it. */
     float doubt, drift;           /* Evidence of a fault: the last step's, and a slow mean. */
     float excess;                 /* Of the last reading over the expected level. */
     float held_against;           /* The neighbours' level when the reading began to repeat. */
+    uint8_t learnt_steps;         /* That `shift` rests on, until too many to matter. */
     uint8_t held_steps;
     uint8_t parted_steps; /* Since the reading last stood on its own merit. */
     uint8_t hops;         /* To the nearest trusted reading. */

@@ -194,6 +194,7 @@ static djam_verdict conclude(const djam_sensor *sensor, const djam_channel *own,
     return (djam_verdict){
         .expected = said->level + carried,
         .variance = kept * past->variance + new_variance + (found_out ? djam_square(carried) : 0),
+        .unlearnt = said->unlearnt,
         .leeway = HUBER_SDS * sqrtf(tried->gap_variance + tried->jump_variance),
         .discount = ESTIMATE_DISCOUNT * unease(tried->doubt, DOUBT_IDLE),
         .witnessed = true,
@@ -204,6 +205,7 @@ static void remember_neighbours(djam_past *next, const djam_testimony *said)
 {
     if (next->age < UINT8_MAX)
         next->age++;
+    next->offset_variance = djam_limit(said->offset_variance, DJAM_UNKNOWN_VARIANCE);
     /* A plain mean at first, so that a node with no history learns its scale in a few steps. */
     const float mean_rate = 1.0f / next->age;
     const float scatter = djam_limit(said->scatter, DJAM_UNKNOWN_VARIANCE / 2);
@@ -242,12 +244,16 @@ static void remember_reading(djam_channel *own, const djam_testimony *said, cons
 }
 
 /* A mean over the history and all steps since, until that would be slower than the seasons. */
-static float shifted(const djam_sensor *sensor, const djam_channel *own, const djam_testimony *said)
+static void learn_offset(const djam_sensor *sensor, djam_channel *own, const djam_testimony *said)
 {
-    const float rate = djam_larger(SHIFT_RATE, 1 / (sensor->history_steps + own->next.age + 1));
-    const float limit = djam_larger(SHIFT_LIMIT_SDS * sqrtf(said->floor), fabsf(own->past.shift));
-    return djam_limit(own->past.shift + rate * (own->level - said->level),
-                      djam_limit(limit, MAX_LEVEL));
+    djam_past *next = &own->next;
+    if (next->learnt_steps < UINT8_MAX)
+        next->learnt_steps++;
+    const float rate =
+        djam_larger(SHIFT_RATE, 1 / (sensor->history_steps + next->learnt_steps + 1));
+    const float usual = djam_limit(SHIFT_LIMIT_SDS * sqrtf(said->floor), MAX_LEVEL);
+    next->shift = djam_limit(next->shift + rate * djam_limit(own->level - said->level, 2 * usual),
+                             djam_larger(usual, fabsf(next->shift)));
 }
 
 static void remember_level(const djam_sensor *sensor, djam_channel *own, const djam_testimony *said,
@@ -261,7 +267,7 @@ static void remember_level(const djam_sensor *sensor, djam_channel *own, const d
         variance_share = 1 - 1 / (1 + noise);
         discount = djam_larger(variance_share, MEMORY_DISCOUNT * unease(tried->doubt, DOUBT_CLEAR));
         if (said->any && !tried->excused)
-            next->shift = shifted(sensor, own, said);
+            learn_offset(sensor, own, said);
     }
 
     const float level =

@@ -12,6 +12,7 @@
 typedef struct djam_verdict {
     float expected; /* The level, going by all but the reading. */
     float variance; /* Of that. */
+    float unlearnt; /* The variance that its offset adds, which does not pile up over steps. */
     float leeway;   /* The farthest from it that a trusted reading may pull the estimate. */
     float discount; /* The least share of the way back to it, for a reading in some doubt. */
     bool witnessed; /* Some neighbour had a trusted reading. */

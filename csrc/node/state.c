@@ -33,7 +33,9 @@ size_t djam_save(const djam_node *node, uint8_t *state)
         djam_put_f32(&cursor, past->shift);
         djam_put_f32(&cursor, past->scatter);
         djam_put_f32(&cursor, past->usual_scatter);
+        djam_put_f32(&cursor, past->offset_variance);
         *cursor++ = past->age;
+        *cursor++ = past->learnt_steps;
     }
     return djam_seal(state, cursor);
 }
@@ -48,9 +50,11 @@ static bool take_past(const uint8_t *cursor, djam_past *past)
     past->shift = djam_take_f32(&cursor);
     past->scatter = djam_take_f32(&cursor);
     past->usual_scatter = djam_take_f32(&cursor);
-    past->age = *cursor;
+    past->offset_variance = djam_take_f32(&cursor);
+    past->age = *cursor++;
+    past->learnt_steps = *cursor;
     return djam_in_range(past->shift) && is_variance(past->scatter) &&
-           is_variance(past->usual_scatter);
+           is_variance(past->usual_scatter) && is_variance(past->offset_variance);
 }
 
 bool djam_restore(djam_node *node, const uint8_t *state, size_t size)

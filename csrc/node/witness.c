@@ -11,6 +11,7 @@ static const float GATE[DJAM_ROUNDS] = {0, 1.8f, 4.5f};
 #define SCATTER_GROWTH      20 /* The most in a step, so that liars cannot blind a node at once. */
 #define MOST_SPARSENESS     100
 #define UNLEARNT_STEPS      4
+#define LEAST_OFFSET_SDS    3
 #define FITTED_STEPS        100
 
 /* A fellow's gap is between these multiples of the node's own. */
@@ -76,10 +77,21 @@ djam_testimony djam_hear_witnesses(const djam_node *node, unsigned channel, unsi
     const unsigned last = count - 1, quartile = (count + 1) / 4;
     const float median = (sorted[last / 2] + sorted[count / 2]) / 2;
     const float range = sorted[last - quartile] - sorted[quartile];
-    /* Until the offsets are learnt, they are most of the scatter. */
-    const float unlearnt = UNLEARNT_STEPS / (UNLEARNT_STEPS + sensor->history_steps + past->age);
-    said.floor = djam_larger(said.floor, unlearnt * djam_square(range));
+    /* Two witnesses that disagree cannot both be used against the node, whatever their weights. */
+    if (count == 2)
+        said.floor = djam_larger(said.floor, djam_square(range / 2));
     const float gate = GATE[round] * sqrtf(djam_square(range) + said.floor);
+
+    /* An offset that nobody has fitted may be as far off as the neighbours' were at first. */
+    said.offset_variance = past->offset_variance;
+    if (!past->age) {
+        const float spread = sorted[last - count / 4] - sorted[count / 4];
+        said.offset_variance =
+            (1 - fitted) * djam_square(djam_larger(spread, LEAST_OFFSET_SDS * sensor->sd));
+    }
+    said.unlearnt = said.offset_variance * UNLEARNT_STEPS /
+                    (UNLEARNT_STEPS + sensor->history_steps + past->learnt_steps);
+    said.floor = djam_larger(said.floor, said.unlearnt);
 
     moments levels = {0, 0}, implieds = {0, 0};
     float weight = 0, still_weight = 0;

@@ -5,13 +5,14 @@
 #include "node.h"
 
 typedef struct djam_testimony {
-    bool any;                       /* If false, the rest is zero. */
-    bool moving;                    /* Most of them, by weight, read something new. */
-    float level, scatter;           /* The weighted mean and variance of their levels. */
-    float expected, change_scatter; /* The same, with the carried gaps added. */
-    float weight;                   /* Of all its edges. */
-    float thinness;                 /* 1 or more: widens variances when witnesses are absent. */
-    float floor;                    /* The least variance to allow for a gap. */
+    bool any;                        /* If false, the rest is zero. */
+    bool moving;                     /* Most of them, by weight, read something new. */
+    float level, scatter;            /* The weighted mean and variance of their levels. */
+    float expected, change_scatter;  /* The same, with the carried gaps added. */
+    float weight;                    /* Of all its edges. */
+    float thinness;                  /* 1 or more: widens variances when witnesses are absent. */
+    float offset_variance, unlearnt; /* Of the node's own offset: at the start, and still. */
+    float floor;                     /* The least variance to allow for a gap. */
 } djam_testimony;
 
 /* The part of the last step's gap to a neighbour that is expected to be left. */

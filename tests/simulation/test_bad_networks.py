@@ -36,9 +36,9 @@ WORST = {
 }
 
 
-def random_faults(random):
+def random_faults(random, shortest_outage_s=1):
     mix = {name: random.uniform(0, most) for name, most in WORST.items() if random.random() < 0.6}
-    return dj.Faults(outage_s=10 ** random.uniform(0, 2.7), **mix)
+    return dj.Faults(outage_s=shortest_outage_s * 10 ** random.uniform(0, 2.7), **mix)
 
 
 def random_problem(random):
@@ -108,25 +108,22 @@ def test_sensor_nodes_return_to_the_perfect_networks_answer(small_field, method,
     network = small_field.network.model_copy(update={"method": method, "step_s": 600.0})
     configs, step_ms = node_configs(network), 600_000
     estimate, _, status = run(network, small_field.today)
-    last = len(small_field.today) - 1
     for seed in seeds:
-        faults = random_faults(np.random.default_rng(seed))
+        faults = random_faults(np.random.default_rng(seed), shortest_outage_s=20)
         world = World(configs, faults, seed)
-        for step, values in enumerate(small_field.today):
-            if step == 20:
-                world.heal()
+        for step, values in enumerate(small_field.today[:20]):
             world.wiring.show(values[:, None])
             world.run((step + 1) * step_ms)
-            if step == last - 1:  # from here, each row is seen by exactly one step of the nodes
-                break
-        world.wiring.show(small_field.today[last][:, None])
-        began = max(node.step for node in world.nodes)
-        while max(node.step for node in world.nodes) == began:
-            world.run(world.wiring.now_ms + 1000)
+        world.heal()
+        for values in small_field.today[20:]:  # each is shown until a step has read it
+            world.wiring.show(values[:, None])
+            began = world.nodes[0].step
+            while world.nodes[0].step == began:
+                world.run(world.wiring.now_ms + step_ms // 4)
         rows = world.estimates()[:, 0]
         assert len({node.step for node in world.nodes}) == 1, (seed, faults)
-        assert rows[:, 3].tolist() == status[last].tolist(), (seed, faults)
-        assert abs(rows[:, 1] - estimate[last]).max() < 0.15, (seed, faults)
+        assert rows[:, 3].tolist() == status[-1].tolist(), (seed, faults)
+        assert abs(rows[:, 1] - estimate[-1]).max() < 0.05, (seed, faults)
 
 
 def test_loss_and_disorder_alone_do_not_change_a_sensor_networks_answer(small_field):
