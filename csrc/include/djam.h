@@ -2,11 +2,13 @@
  *
  * The node owns no memory, clock, socket or random source. Readings, frames and the time go in;
  * frames and an estimate come out. To port it, compile the files of csrc/node as C99 with
- * -ffp-contract=off and without -ffast-math, on a target whose double has 64 bits. Link sqrtf,
- * memcpy and memset, and run this loop:
+ * -ffp-contract=off and without -ffast-math, on a target whose double has 64 bits. It calls sqrtf,
+ * fabs, fabsf, memcpy and memset. examples/firmware/tools/write_plan.py turns a network.toml into
+ * the djam_config. Then run this loop:
  *
  *     static double memory[DJAM_NODE_BYTES(1, 8) / sizeof(double)];
  *     djam_node *node = djam_init(memory, sizeof memory, &config, random32(), now_ms());
+ *     assert(node);
  *
  *     for (;;) {
  *         while ((size = radio_take(&link, frame)))
@@ -38,7 +40,8 @@ extern "C" {
 #define DJAM_FRAME_VERSION 1
 #define DJAM_MAX_DIMENSION 16
 #define DJAM_MAX_LINKS     64
-/* No number in a frame, a reading or the configuration may be larger, so sums cannot overflow. */
+/* The bound on numbers in frames and configurations, so that sums cannot overflow. A reading may be
+ * any double. */
 #define DJAM_MAX_MAGNITUDE 1e15
 
 /* Enough on every platform. The node's is a multiple of sizeof(double). */
@@ -64,7 +67,7 @@ typedef struct djam_sensor {
 } djam_sensor;
 
 /* Frames carry a tag, so that one meant for another edge, direction or plan is dropped.
- * The neighbour has the same two tags the other way round. */
+ * The neighbour has the same two tags the other way round. To the node they are any numbers. */
 typedef struct djam_tags {
     uint32_t in, out;
 } djam_tags;
@@ -86,7 +89,7 @@ typedef struct djam_config {
     /* Longest silence on a link, 16 to 2^28. Shorter notices a dead neighbour sooner (after 4.5
      * of these) and costs airtime. */
     uint32_t heartbeat_ms;
-    const double *tolerance;      /* [dimension], >= 0. A smaller move is not worth a frame. */
+    const double *tolerance;      /* [dimension], >= 0. A smaller move in level is not sent. */
     const djam_tags *tags;        /* [link_count] */
     const djam_edge *edges;       /* [link_count][dimension] */
     const djam_sensor *sensors;   /* [dimension] for a sensor node; else NULL, and ... */
@@ -100,7 +103,8 @@ typedef enum djam_status {
     DJAM_UNCHECKED, /* No neighbour has a reading to compare it with. */
 } djam_status;
 
-/* A node with a fixed loss has a value alone: the other numbers are NaN. */
+/* A node with a fixed loss has a value alone: the other numbers are NaN. A sensor node with no
+ * history has a NaN value and sd until it, or a node up to six hops away, has had a reading. */
 typedef struct djam_estimate {
     double reading; /* NaN if missing. */
     double value;

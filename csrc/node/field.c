@@ -47,6 +47,13 @@ double djam_field_value(const djam_node *node, unsigned channel, double level)
                       sensor->valid_min, sensor->valid_max);
 }
 
+bool djam_field_is_clueless(const djam_node *node, unsigned channel)
+{
+    const djam_channel *own = &node->channels[channel];
+    return node->config->sensors[channel].history_steps == 0 &&
+           !(own->flags & DJAM_REPORT_VERDICT) && own->next.variance >= DJAM_UNKNOWN_VARIANCE;
+}
+
 static float reading_precision(const djam_sensor *sensor)
 {
     return djam_square(sensor->gain / sensor->noise_sd);
@@ -169,8 +176,8 @@ static float prior_precision(const djam_sensor *sensor, const djam_past *past, f
 /* What the reading counts for in this step. */
 typedef struct say {
     float precision, max_pull, noise_variance;
-    float share; /* Of the way to the expected level, if the neighbours' models were their readings.
-                  */
+    /* Of the way to the expected level, if the neighbours' models were their readings. */
+    float share;
 } say;
 
 static say weigh_reading(const djam_sensor *sensor, const djam_verdict *verdict, float weight)
@@ -202,7 +209,11 @@ static void carry_on_remotely(const djam_sensor *sensor, djam_channel *own, cons
         own->next.level = (float)own->model;
         own->next.in_step = true;
     }
-    own->sd = sensor->gain * djam_limit(sqrtf(own->next.variance), djam_plausible_reach(sensor));
+    const float unlearnt = sensor->history_steps == 0 && !own->past.learnt_steps
+                               ? djam_square(DJAM_LEAST_OFFSET_SDS * sensor->sd)
+                               : 0;
+    own->sd = sensor->gain *
+              djam_limit(sqrtf(own->next.variance + unlearnt), djam_plausible_reach(sensor));
 }
 
 djam_field_loss djam_field_update(djam_node *node, unsigned channel)

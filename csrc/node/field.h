@@ -24,6 +24,9 @@ void djam_field_close(djam_node *node, unsigned channel, bool next_follows_on);
 
 djam_report djam_field_report(const djam_node *node, unsigned channel);
 
+/* It has no history, and has never heard of a reading. Its model of 0 then means nothing. */
+bool djam_field_is_clueless(const djam_node *node, unsigned channel);
+
 /* A level in the sensor's own terms. */
 double djam_field_value(const djam_node *node, unsigned channel, double level);
 

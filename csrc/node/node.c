@@ -1,7 +1,8 @@
 /* The node's events: steps, readings, frames in, frames out.
  *
  * Within a step, all that the node says is a function of its past, its reading and each
- * neighbour's latest frame. Repeats, losses and order can delay the answer, but not change it.
+ * neighbour's latest frame. Repeats, losses and order can delay the answer, but do not change it
+ * so long as the frames arrive within their step.
  */
 #include "node.h"
 
@@ -265,9 +266,12 @@ bool djam_settled(const djam_node *node)
 djam_estimate djam_estimate_of(const djam_node *node, unsigned channel)
 {
     const djam_channel *own = &node->channels[channel];
-    const double value =
-        node->config->sensors ? djam_field_value(node, channel, own->model) : own->model;
-    return (djam_estimate){own->reading, value, own->sd, (djam_status)own->status};
+    djam_estimate estimate = {own->reading, own->model, own->sd, (djam_status)own->status};
+    if (node->config->sensors)
+        estimate.value = djam_field_value(node, channel, own->model);
+    if (node->config->sensors && djam_field_is_clueless(node, channel))
+        estimate.value = estimate.sd = NAN;
+    return estimate;
 }
 
 djam_link_info djam_link_of(const djam_node *node, unsigned link)

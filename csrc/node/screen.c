@@ -31,6 +31,11 @@
 #define DOUBT_RETURN 1.5f
 #define EXCESS_LEFT  0.55f
 
+/* A modest gap that lasts this long is more likely a new season than a fault. The node goes back
+ * to learning its offset, and is taken back at a doubt that would not soon accuse it again. */
+#define PAROLE_STEPS 100
+#define DOUBT_PAROLE 0.3f
+
 /* A reading in more doubt than DOUBT_IDLE is drawn toward the expected level, at most this far. */
 #define DOUBT_IDLE        0.35f
 #define ESTIMATE_DISCOUNT 0.7f
@@ -66,7 +71,7 @@ typedef struct trial {
     float gap_variance, jump_variance;
     float excess; /* Over the expected level. */
     float surprise, doubt;
-    bool stuck, excused, trusted;
+    bool stuck, on_parole, excused, trusted;
 } trial;
 
 float djam_plausible_reach(const djam_sensor *sensor)
@@ -99,8 +104,9 @@ static trial try_reading(const djam_sensor *sensor, const djam_channel *own,
     const float kept = kept_share(sensor, past);
     trial tried = {0};
 
-    tried.gap_variance = said->thinness * (said->floor + SCATTER_SHARE * said->scatter +
-                                           PAST_SCATTER_SHARE * past->scatter);
+    tried.gap_variance =
+        said->thinness * (djam_larger(said->floor, said->discord) + SCATTER_SHARE * said->scatter +
+                          PAST_SCATTER_SHARE * past->scatter);
     tried.jump_variance = said->thinness * CHANGE_SHARE * said->change_scatter +
                           (LEAST_JUMP_SHARE + JUMP_SHARE * (1 - kept)) * tried.gap_variance +
                           kept * past->variance;
@@ -113,16 +119,20 @@ static trial try_reading(const djam_sensor *sensor, const djam_channel *own,
     tried.doubt = tried.surprise + DOUBT_MEMORY * past->doubt + DRIFT_WEIGHT * past->drift;
 
     /* A coarse sensor rests on one value for longer than a fine one. */
-    const float restless =
-        djam_limit(gap_sd + STUCK_MOVE_DIGITS * own->finest_change, STUCK_MOVE_SDS * gap_sd);
+    const float restless = djam_limit(
+        gap_sd + STUCK_MOVE_DIGITS * own->finest_change / sensor->gain, STUCK_MOVE_SDS * gap_sd);
     const bool left_behind =
         past->held_steps == STUCK_STEPS && fabsf(said->level - past->held_against) > restless;
     tried.stuck = own->repeats && (past->stuck || left_behind);
 
     float limit = 1;
+    const bool plausible = own->valid && !tried.stuck && fabsf(tried.doubt) <= DOUBT_RETURN;
+    tried.on_parole = plausible && past->parted_steps == PAROLE_STEPS;
     if (past->suspect)
-        limit = has_fallen(past, tried.excess) ? DOUBT_RETURN : DOUBT_CLEAR;
-    tried.trusted = own->valid && !tried.stuck && fabsf(tried.doubt) <= limit;
+        limit = has_fallen(past, tried.excess) ? DOUBT_RETURN
+                : tried.on_parole              ? DOUBT_PAROLE
+                                               : DOUBT_CLEAR;
+    tried.trusted = plausible && fabsf(tried.doubt) <= limit;
     return tried;
 }
 
@@ -226,7 +236,7 @@ static void remember_reading(djam_channel *own, const djam_testimony *said, cons
     next->stuck = tried->stuck;
     if (tried->trusted && !tried->excused)
         next->parted_steps = 0;
-    else if (next->parted_steps < FRONT_STEPS)
+    else if (next->parted_steps < PAROLE_STEPS)
         next->parted_steps++;
     if (!own->repeats)
         next->held_steps = 0;
@@ -266,9 +276,9 @@ static void remember_level(const djam_sensor *sensor, djam_channel *own, const d
         const float noise = said->weight * djam_square(sensor->noise_sd / sensor->gain);
         variance_share = 1 - 1 / (1 + noise);
         discount = djam_larger(variance_share, MEMORY_DISCOUNT * unease(tried->doubt, DOUBT_CLEAR));
-        if (said->any && !tried->excused)
-            learn_offset(sensor, own, said);
     }
+    if (tried->trusted ? said->any && !tried->excused : tried->on_parole)
+        learn_offset(sensor, own, said);
 
     const float level =
         tried->trusted ? djam_toward(own->level, verdict->expected, discount) : verdict->expected;

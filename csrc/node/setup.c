@@ -5,6 +5,7 @@
 #include "field.h"
 
 #define LONGEST_PATIENCE_MS 5000
+#define LEAST_POSITIVE      ((float)(1 / DJAM_MAX_MAGNITUDE))
 
 /* C99 has no static assertion. A negative size stops the build. */
 #define FITS(name, condition) typedef char name[(condition) ? 1 : -1]
@@ -17,25 +18,21 @@ FITS(channel_fits, sizeof(djam_channel) <= CHANNEL_BYTES);
 FITS(link_fits, sizeof(djam_link) <= LINK_BYTES);
 FITS(lane_fits, sizeof(djam_lane) <= LANE_BYTES);
 
-static bool within(double value, double low, double high)
+/* Floats are checked as floats: on small processors each comparison of doubles is a call. */
+static bool is_size(float value, float least)
 {
-    return value >= low && value <= high;
-}
-
-static bool is_positive(double value)
-{
-    return within(value, 1 / DJAM_MAX_MAGNITUDE, DJAM_MAX_MAGNITUDE);
+    return value >= least && value <= (float)DJAM_MAX_MAGNITUDE;
 }
 
 static bool sensor_is_sound(const djam_sensor *sensor)
 {
-    return djam_in_range(sensor->offset) && within(sensor->gain, 0.01f, 100) &&
-           within(sensor->gain_span, 0, DJAM_MAX_MAGNITUDE) &&
-           within(sensor->history_steps, 0, DJAM_MAX_MAGNITUDE) && is_positive(sensor->noise_sd) &&
-           is_positive(sensor->sd) && is_positive(sensor->change_sd) &&
-           within(sensor->persistence, 0, 1) && is_positive(sensor->threshold) &&
-           djam_in_range(sensor->valid_min) && djam_in_range(sensor->valid_max) &&
-           sensor->valid_min < sensor->valid_max;
+    return djam_in_range(sensor->offset) && djam_in_range(sensor->valid_min) &&
+           djam_in_range(sensor->valid_max) && sensor->valid_min < sensor->valid_max &&
+           sensor->gain >= 0.01f && sensor->gain <= 100 && sensor->persistence >= 0 &&
+           sensor->persistence <= 1 && is_size(sensor->gain_span, 0) &&
+           is_size(sensor->history_steps, 0) && is_size(sensor->noise_sd, LEAST_POSITIVE) &&
+           is_size(sensor->sd, LEAST_POSITIVE) && is_size(sensor->change_sd, LEAST_POSITIVE) &&
+           is_size(sensor->threshold, LEAST_POSITIVE);
 }
 
 static bool config_is_sound(const djam_config *config)
@@ -47,12 +44,12 @@ static bool config_is_sound(const djam_config *config)
         !config->sensors == !config->loss)
         return false;
     for (unsigned channel = 0; channel < config->dimension; channel++)
-        if (!within(config->tolerance[channel], 0, DJAM_MAX_MAGNITUDE) ||
+        if (!is_size((float)config->tolerance[channel], 0) ||
             (config->sensors && !sensor_is_sound(&config->sensors[channel])))
             return false;
     for (int lane = 0; lane < config->link_count * config->dimension; lane++) {
         const djam_edge *edge = &config->edges[lane];
-        if (!(edge->weight == 0 || is_positive(edge->weight)) ||
+        if (!(edge->weight == 0 || is_size((float)edge->weight, LEAST_POSITIVE)) ||
             !(edge->reflection >= 0 && edge->reflection < 1))
             return false;
     }
@@ -95,8 +92,9 @@ djam_node *djam_init(void *memory, size_t bytes, const djam_config *config, uint
         if (config->sensors)
             djam_field_init(node, channel);
     }
-    /* The odd multiplier puts even a boot counter's values far apart. */
+    /* The multiplier puts even a boot counter's values far apart. An odd start cannot be the 0 that
+     * a link echoes before it has heard anything. */
     for (unsigned link = 0; link < link_count; link++)
-        djam_link_init(&node->links[link], seed * 0x9E3779B1u, now_ms);
+        djam_link_init(&node->links[link], seed * 0x9E3779B1u | 1, now_ms);
     return node;
 }

@@ -11,8 +11,8 @@ static const float GATE[DJAM_ROUNDS] = {0, 1.8f, 4.5f};
 #define SCATTER_GROWTH      20 /* The most in a step, so that liars cannot blind a node at once. */
 #define MOST_SPARSENESS     100
 #define UNLEARNT_STEPS      4
-#define LEAST_OFFSET_SDS    3
-#define FITTED_STEPS        100
+
+#define FITTED_STEPS 100
 
 /* A fellow's gap is between these multiples of the node's own. */
 #define FELLOW_SHARE      0.3f
@@ -54,7 +54,7 @@ djam_testimony djam_hear_witnesses(const djam_node *node, unsigned channel, unsi
     const djam_past *past = &node->channels[channel].past;
     const unsigned link_count = node->config->link_count;
     djam_testimony said = {0};
-    float sorted[DJAM_MAX_LINKS], all_weight = 0;
+    float sorted[DJAM_MAX_LINKS], all_weight = 0, pair_gap = 0;
     unsigned count = 0;
 
     for (unsigned link = 0; link < link_count; link++) {
@@ -62,6 +62,7 @@ djam_testimony djam_hear_witnesses(const djam_node *node, unsigned channel, unsi
         all_weight += (float)djam_edge_at(node, link, channel)->weight;
         if (isnan(implied))
             continue;
+        pair_gap = djam_lane_at(node, link, channel)->report.level - pair_gap;
         unsigned at = count++;
         for (; at && sorted[at - 1] > implied; at--)
             sorted[at] = sorted[at - 1];
@@ -79,7 +80,7 @@ djam_testimony djam_hear_witnesses(const djam_node *node, unsigned channel, unsi
     const float range = sorted[last - quartile] - sorted[quartile];
     /* Two witnesses that disagree cannot both be used against the node, whatever their weights. */
     if (count == 2)
-        said.floor = djam_larger(said.floor, djam_square(range / 2));
+        said.discord = djam_square(pair_gap / 2);
     const float gate = GATE[round] * sqrtf(djam_square(range) + said.floor);
 
     /* An offset that nobody has fitted may be as far off as the neighbours' were at first. */
@@ -87,7 +88,9 @@ djam_testimony djam_hear_witnesses(const djam_node *node, unsigned channel, unsi
     if (!past->age) {
         const float spread = sorted[last - count / 4] - sorted[count / 4];
         said.offset_variance =
-            (1 - fitted) * djam_square(djam_larger(spread, LEAST_OFFSET_SDS * sensor->sd));
+            (1 - fitted) *
+            djam_larger(djam_square(djam_larger(spread, DJAM_LEAST_OFFSET_SDS * sensor->sd)),
+                        1 / all_weight);
     }
     said.unlearnt = said.offset_variance * UNLEARNT_STEPS /
                     (UNLEARNT_STEPS + sensor->history_steps + past->learnt_steps);

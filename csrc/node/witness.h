@@ -4,6 +4,9 @@
 
 #include "node.h"
 
+/* An offset that nobody has fitted may be at least this far off. */
+#define DJAM_LEAST_OFFSET_SDS 3
+
 typedef struct djam_testimony {
     bool any;                        /* If false, the rest is zero. */
     bool moving;                     /* Most of them, by weight, read something new. */
@@ -12,7 +15,8 @@ typedef struct djam_testimony {
     float weight;                    /* Of all its edges. */
     float thinness;                  /* 1 or more: widens variances when witnesses are absent. */
     float offset_variance, unlearnt; /* Of the node's own offset: at the start, and still. */
-    float floor;                     /* The least variance to allow for a gap. */
+    float discord; /* A further variance, where there are two and they disagree. */
+    float floor;   /* The least variance to allow for a gap. */
 } djam_testimony;
 
 /* The part of the last step's gap to a neighbour that is expected to be left. */

@@ -16,6 +16,8 @@ from djam_edge._planning.weights import fit_weights
 _DEFAULTS = Channel()
 _STEPS_TO_BE_SURE = 30
 _OFFSET_DOUBT = 0.5
+_ODD_OFFSET = 8
+_NEAR = 8
 _DAY_S = 86400
 
 
@@ -42,7 +44,7 @@ class ChannelHistory:
         if len(points) == 1 or np.isnan(series).all():
             return
         resolution = _resolution(series)
-        self.cleaned = clean(series, nearest(points, 8), resolution)
+        self.cleaned = clean(series, nearest(points, _NEAR), resolution)
         # Less than a day has not shown how the sensors part company, by sun or by night.
         steps = int(self.cleaned.known.any(axis=0).sum())
         unseen = max(1 - steps * step_s / _DAY_S, 1 - steps / _STEPS_TO_BE_SURE, 0)
@@ -61,6 +63,14 @@ class ChannelHistory:
             tell(f"{prefix}Readings left out of the history as faulty: {self.cleaned.left_out:,}.")
         if unknown := [name for name, steps in zip(ids, self.steps, strict=True) if not steps]:
             tell(f"{prefix}No usable history for {listing(unknown)}: taken to be like neighbours.")
+        usual = self.cleaned.usual
+        apart = usual - median(usual[nearest(self.points, _NEAR)], axis=1)
+        ordinary = np.median(np.abs(apart)) + np.median(self.extra_variance) ** 0.5
+        if odd := [f"{ids[row]} ({apart[row]:+.3g})" for row in np.flatnonzero(np.abs(apart) > _ODD_OFFSET * ordinary).tolist()]:
+            tell(
+                f"{prefix}Usually far from their neighbours, which is taken to be true: "
+                f"{listing(odd)}. If one was faulty throughout, leave it out of the history."
+            )
 
     def fit(self, pairs: Pairs) -> ChannelFit:
         count = len(self.points)

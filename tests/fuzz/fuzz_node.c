@@ -150,6 +150,12 @@ static void require_sound_estimates(const host *self)
 {
     for (unsigned channel = 0; channel < self->config.dimension; channel++) {
         const djam_estimate estimate = djam_estimate_of(self->node, channel);
+        const bool may_know_nothing =
+            self->config.sensors && self->sensors[channel].history_steps == 0;
+        if (may_know_nothing && isnan(estimate.value)) {
+            REQUIRE(estimate.status == DJAM_MISSING || estimate.status == DJAM_SUSPECT);
+            continue;
+        }
         REQUIRE(isfinite(estimate.value));
         REQUIRE(estimate.status <= DJAM_UNCHECKED);
         if (!self->config.sensors)

@@ -141,3 +141,11 @@ def test_zones_are_even_keep_boards_whole_and_cut_few_edges():
     assert all(99 <= np.sum(zones == zone) <= 101 for zone in network.zones)
     assert zones[0] == zones[1]
     assert np.mean(np.not_equal(*zones[edge_ends(network)].T)) < 0.1
+
+
+def test_a_sensor_that_is_always_far_from_its_neighbours_is_pointed_out():
+    field, notes = Field(), []
+    field.plan(tell=notes.append)
+    assert notes == []
+    field.plan(field.history + 15 * (np.arange(25) == 3), tell=notes.append)
+    assert "'s3 (+1" in notes[0]

@@ -206,3 +206,41 @@ def test_the_network_finds_the_central_optimum(method, noise_sd):
     readings = as_readings(field.today[:20])
     gap = simulate(network, readings).estimate - central_optimum(network, readings)
     assert abs(gap).max() < 1e-4
+
+
+def test_a_modest_lasting_shift_is_taken_for_a_new_season_in_the_end():
+    field = Field(steps=1800)
+    network = field.plan()
+    values = field.today.copy()
+    values[20:, 3] += 5 * network.channels["value"].sd
+    status = run(network, values)[2][:, 3]
+    assert np.mean(status[30:100] == Status.SUSPECT) > 0.5
+    assert np.mean(status[400:] == Status.SUSPECT) < 0.3
+
+
+def test_three_sensors_outvote_one_that_lies_from_the_start():
+    field = Field(sensors=3)
+    for liar in range(3):
+        values = field.today.copy()
+        values[:, liar] = 85
+        estimate, _, status = run(field.plan(), values)
+        assert np.all(status[:, liar] == Status.SUSPECT)
+        assert np.mean(status[values != 85] == Status.SUSPECT) < 0.03
+        assert abs(estimate - field.today).max() < 2
+
+
+@pytest.mark.parametrize("sensors", [4, 25])
+def test_without_history_steady_differences_are_learnt_and_not_accused(sensors):
+    field = Field(sensors=sensors)
+    status = run(field.plan(None), field.today + 0.2 * field.points[:, 0])[2]
+    assert np.mean(status == Status.SUSPECT) < 0.005
+
+
+def test_a_node_says_how_little_it_knows_of_a_sensor_that_never_read():
+    field = Field()
+    values = field.today.copy()
+    values[:3], values[:, 3] = np.nan, np.nan
+    estimate, sd, _ = run(field.plan(None), values)
+    assert np.isnan(estimate[:3]).all()
+    assert np.isfinite(estimate[3:]).all()
+    assert np.all(sd[3:, 3] > 0.8 * np.std(field.offsets))
