@@ -41,7 +41,8 @@ def _spanning_tree(points: NDArray[np.float64]) -> Pairs:
     else:
         corners = Delaunay(points, qhull_options="QJ").simplices
         pairs = _unique(np.vstack([corners[:, [0, 1]], corners[:, [1, 2]], corners[:, [0, 2]]]))
-    graph = sparse.coo_array((lengths(points, pairs), pairs.T), shape=(len(points),) * 2)
+    ends = pairs.T.astype(np.int32)  # older SciPy takes no wider indices here
+    graph = sparse.coo_array((lengths(points, pairs), ends), shape=(len(points),) * 2)
     return np.column_stack(minimum_spanning_tree(graph).nonzero()).astype(np.intp)
 
 

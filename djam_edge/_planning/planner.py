@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from djam_edge._base.errors import DjamError
 from djam_edge._network.checks import check_network, explain
+from djam_edge._network.file import usual_heartbeat_s
 from djam_edge._network.geometry import project
 from djam_edge._network.model import AMPLE_HISTORY_STEPS, Network
 from djam_edge._network.nodes import symmetric
@@ -76,8 +77,7 @@ def plan(
         {
             "name": name,
             "step_s": float(step_s),
-            # Longer than a step, so that a network that is stepping needs no heartbeats.
-            "heartbeat_s": float(np.clip(1.5 * step_s, 1, 86400)),
+            "heartbeat_s": usual_heartbeat_s(step_s),
             "channels": {channel: _channel_table(fit) for channel, fit in fits.items()},
             "sensors": sensors,
             "edges": [
