@@ -12,8 +12,8 @@ OTHERS = ["djam", "jacobi", "coordinate-descent", "wave"]
 RHOS = np.geomspace(0.02, 20, 31)
 
 
-def exchanges(problem, method, most=None, **options):
-    run = dj.simulate(problem, method, most, tolerance=1e-8, trials=10, **options)
+def exchanges(problem, method, most=None, trials=10, **options):
+    run = dj.simulate(problem, method, most, tolerance=1e-8, trials=trials, **options)
     return run.exchanges.mean() if run.converged.all() else np.inf
 
 

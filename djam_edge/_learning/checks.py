@@ -1,5 +1,7 @@
 """Turning a user's numbers into arrays, or into an error that says where they are wrong."""
 
+import sys
+from collections.abc import Hashable
 from numbers import Integral
 from typing import Literal
 
@@ -25,6 +27,14 @@ def numbers(name: str, given: ArrayLike) -> Floats:
         return np.array(given, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise DjamError(f"{name} must be real numbers in a regular array: {error}.") from error
+
+
+def row_labels(given: object) -> list[Hashable]:
+    """The index of a pandas table, unless it only counts the rows."""
+    pandas = sys.modules.get("pandas")  # slow to import, and already there if it made the table
+    if pandas and isinstance(given, pandas.Series | pandas.DataFrame):
+        return [] if isinstance(given.index, pandas.RangeIndex) else list(given.index)
+    return []
 
 
 def first_fault(values: Floats, rule: Rule) -> tuple[int, str] | None:
@@ -58,10 +68,11 @@ def scalar(name: str, given: ArrayLike, rule: Rule) -> float:
 
 
 def by_node(name: str, given: ArrayLike, shape: tuple[int, ...], rule: Rule) -> Floats:
-    """Spread a scalar, a value a node, or an array shaped like the models over (nodes, p)."""
+    """Spread a scalar, or a value for each node, column or both, over (nodes, p)."""
     values = numbers(name, given)
-    if values.shape not in ((), shape[:1], shape):
-        shapes = " or ".join(map(str, dict.fromkeys([shape[:1], shape])))
+    allowed = [shape[:1], (1, *shape[1:]), shape] if shape[1:] else [shape]
+    if values.shape not in ((), *allowed):
+        shapes = " or ".join(map(str, dict.fromkeys(allowed)))
         raise DjamError(f"{name} has shape {values.shape}. Give one number, or shape {shapes}.")
     rows = np.atleast_2d(check(name, values, rule).T).T
     return np.broadcast_to(rows, (shape[0], *(shape[1:] or (1,))))

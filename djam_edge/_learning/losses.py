@@ -1,7 +1,7 @@
 """The personal losses of all nodes, as arrays: for the central solver, and as tables for the C."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ from scipy.special import expit
 
 from djam_edge._base.errors import DjamError
 from djam_edge._core.config import MAX_DIMENSION
-from djam_edge._learning.checks import Floats, by_node, check, first_fault, numbers
+from djam_edge._learning.checks import Floats, by_node, check, first_fault, numbers, row_labels
+from djam_edge._learning.graph import Graph
 
 PerNode = Sequence[ArrayLike] | NDArray[Any]
 
@@ -38,6 +39,8 @@ class Loss(ABC):
 
     shape: tuple[int, ...]
     """The shape of the models that the user sees: (nodes,) or (nodes, p)."""
+    _labels: Sequence[Hashable] = ()
+    """Of the rows, if they came from pandas with any."""
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} loss for models of shape {self.shape}>"
@@ -59,8 +62,8 @@ class Loss(ABC):
         Where a loss has flat parts, `caution` from 0 to 1 blends in an upper bound.
         """
 
-    def _curvature(self) -> Floats:
-        """Each node's typical second derivative, as far as it can know it alone."""
+    def _curvature(self, graph: Graph) -> Floats:
+        """Each node's second derivative near the optimum, as far as it is known before a run."""
         curvature: Floats = np.einsum("nii->ni", self._hessian(self._zeros())).mean(axis=1)
         return curvature
 
@@ -78,7 +81,6 @@ class TableLoss(Loss):
 class SeparableLoss(TableLoss):
     """Huber's loss or its quadratic limit, for each dimension apart."""
 
-    _SHARE_IN_CURVED_PART = 1.0
     _y: Floats
     _precision: Floats
     _max_pull: Floats
@@ -91,7 +93,7 @@ class SeparableLoss(TableLoss):
             raise DjamError(
                 f"{name} has shape {centres.shape}, but must be (nodes,) or (nodes, p)."
             )
-        self.shape = centres.shape
+        self.shape, self._labels = centres.shape, row_labels(given)
         return check(name, centres, "finite, or NaN if missing").reshape(len(centres), -1)
 
     def _tabulate(self, centres: Floats, precision: Floats, *rest: Floats | float) -> None:
@@ -117,11 +119,6 @@ class SeparableLoss(TableLoss):
         excess = np.maximum(np.abs(self._pull(models)), self._max_pull) / self._max_pull
         return self._precision * np.where(excess > 1, caution / excess, 1.0) + self._prior_precision
 
-    def _curvature(self) -> Floats:
-        typical = self._SHARE_IN_CURVED_PART * self._precision + self._prior_precision
-        curvature: Floats = typical.mean(axis=1)
-        return curvature
-
     def _lipschitz(self) -> Floats:
         largest: Floats = (self._precision + self._prior_precision).max(axis=1)
         return largest
@@ -133,8 +130,6 @@ class Huber(SeparableLoss):
     h(r) is r²/2 up to |r| = delta, and linear beyond. `y` is shaped (nodes,) or (nodes, p), with
     NaN for a missing reading. Each parameter is a scalar, a value a node, or shaped like `y`.
     """
-
-    _SHARE_IN_CURVED_PART = 0.7  # of normal noise, at the usual delta of 1
 
     def __init__(
         self,
@@ -154,6 +149,37 @@ class Huber(SeparableLoss):
             by_node("prior_mean", prior_mean, self.shape, "finite"),
         )
 
+    def _curvature(self, graph: Graph) -> Floats:
+        typical = self._share_within_delta(graph) * self._precision + self._prior_precision
+        curvature: Floats = typical.mean(axis=1)
+        return curvature
+
+    def _share_within_delta(self, graph: Graph) -> Floats:
+        """Of each column's readings, at the optimum. The rest are outliers, with no curvature.
+
+        A reading is taken to fit if it is near the median, or near a neighbour's. The first guess
+        is too low for a sloping field, and the second among wild readings, so the higher is used.
+        """
+        present = self._precision > 0
+        y = np.ma.masked_array(self._y, ~present)
+        prior_pull = self._prior_precision * np.abs(self._y - self._prior_mean)
+        holds_out = present & (prior_pull <= self._max_pull)
+        # How hard the neighbours pull, for each unit that they are from the reading.
+        coupling = graph.node_sums(graph.weights)[:, None]
+        stiffness = self._precision * coupling / np.where(present, self._precision + coupling, 1)
+
+        def share(rows: Any, gaps: Any) -> Any:
+            near = np.ma.filled(stiffness[rows] * np.abs(gaps) <= self._max_pull[rows], False)
+            # With half a reading more, so that a small sample does not make it none.
+            fitting = np.sum(near & holds_out[rows], axis=0) + holds_out.any(axis=0) / 2
+            return fitting / (gaps.count(axis=0) + 1)
+
+        first, second = graph.ends.T
+        median = np.ma.median(y, axis=0)  # type: ignore[no-untyped-call]
+        by_median = share(slice(None), y - median)
+        by_neighbour = share(first, (y[first] - y[second]) / np.sqrt(2))  # both have noise
+        return np.asarray(np.maximum(by_median, by_neighbour))
+
 
 class Quadratic(SeparableLoss):
     """confidence/2 ‖x - y‖², where `y` is each node's solitary model, or NaN if it has none."""
@@ -162,6 +188,9 @@ class Quadratic(SeparableLoss):
         centres = self._read_centres("y", y)
         precision = by_node("confidence", confidence, self.shape, "zero or more")
         self._tabulate(centres, precision, float(np.finfo(np.float64).max), 0.0, 0.0)
+
+    def _curvature(self, graph: Graph) -> Floats:
+        return np.asarray(self._precision.mean(axis=1))
 
 
 class Ridge(TableLoss):

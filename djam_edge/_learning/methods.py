@@ -50,7 +50,7 @@ def simulator_for(problem: Problem, method: str, rho: float | None, start: Array
         graph.ends.ravel(),
         graph.weights,
         by_node("start", start, loss.shape, "finite").flatten(),
-        reflections=edge_reflections(graph, loss._curvature()) if method == "wave" else None,
+        reflections=edge_reflections(graph, loss._curvature(graph)) if method == "wave" else None,
         lipschitz=loss._lipschitz() if method == "coordinate-descent" else None,
         rho=DEFAULT_RHO if rho is None else scalar("rho", rho, "positive"),
     )

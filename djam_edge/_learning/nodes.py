@@ -32,7 +32,7 @@ def node_configs(
     tolerances = [scalar("tolerance", tolerance, "zero or more")] * dimension
     reflections = np.zeros_like(graph.weights)
     if method == "wave":
-        reflections = edge_reflections(graph, loss._curvature())
+        reflections = edge_reflections(graph, loss._curvature(graph))
 
     links: list[list[LinkConfig]] = [[] for _ in graph.nodes]
     for ends, weight, reflection in zip(

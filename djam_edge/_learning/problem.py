@@ -34,6 +34,7 @@ class Problem:
                 f"The graph has {len(self.nodes)} nodes, but the loss has {loss.shape[0]} rows "
                 f"(shape {loss.shape}). Give one row for each node, in the graph's node order."
             )
+        self._check_order(loss._labels)
         if isinstance(loss, SeparableLoss) and not loss._prior_precision.all():
             self._check_unique(loss)
 
@@ -51,6 +52,16 @@ class Problem:
     @cached_property
     def _optimum(self) -> Floats:
         return minimise(self._graph, self._loss)
+
+    def _check_order(self, labels: Sequence[Hashable]) -> None:
+        """Rows go by position, so a table that names the nodes in another order is a mistake."""
+        if labels and set(labels) == set(self.nodes):
+            for row, (label, node) in enumerate(zip(labels, self.nodes, strict=True)):
+                if label != node:
+                    raise DjamError(
+                        f"Row {row} of y is labelled {label!r}, but the graph has node {node!r} "
+                        "there. Give y.loc[list(graph)], and put other arrays in that order too."
+                    )
 
     def _check_unique(self, loss: SeparableLoss) -> None:
         """Edges do not resist a shift of a whole connected part, so some loss in it must."""

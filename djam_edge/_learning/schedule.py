@@ -1,6 +1,6 @@
 """Who wakes when: from the user's nodes and edges to the simulator's links."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,8 @@ def read_schedule(graph: Graph, given: Schedule) -> tuple[Floats | None, NDArray
                 f"There is no schedule {given!r}. {suggestion(given, ['edges', 'nodes'])}"
             )
         return (1 / graph.degrees[graph.ends.ravel()] if given == "nodes" else None), None
-    if isinstance(given, Mapping):
+    # NetworkX's graph.edges is a mapping too, from edges to their attributes.
+    if isinstance(given, Mapping) and not isinstance(given, Set):
         return _link_chances(graph, given), None
     return None, _links(graph, given)
 

@@ -13,7 +13,7 @@ CONVERGENT = ["djam", "djam-exchange", "wave", "cl-admm", "jacobi", "coordinate-
 
 
 def reference_wave(case, edges, start):
-    chosen = reflections(case.weights, case.problem._loss._curvature())
+    chosen = reflections(case.weights, case.problem._loss._curvature(case.problem._graph))
     return reference.wave(case, edges, start, chosen.toarray())
 
 
@@ -97,6 +97,16 @@ def test_wave_beats_djam_and_tuned_admm_on_strong_coupling(seed, coupling, missi
     assert 5 * wave < exchanges_to_1e_8(problem, "djam", most)
     for rho in np.geomspace(0.1, 10, 15):
         assert wave < exchanges_to_1e_8(problem, "cl-admm", most // 4, rho=rho)
+
+
+@pytest.mark.parametrize(("level", "delta"), [(3, 0.1), (200, 1)])
+def test_wave_beats_tuned_admm_where_most_readings_are_outliers(level, delta):
+    random = np.random.default_rng(0)
+    loss = dj.Huber(level + random.normal(size=30), delta)
+    problem = dj.Problem(reference.random_weights(random, 30, 100), loss)
+    wave = exchanges_to_1e_8(problem, "wave", 10**6)
+    for rho in np.geomspace(0.03, 3, 15):
+        assert wave < exchanges_to_1e_8(problem, "cl-admm", int(1.5 * wave), rho=rho)
 
 
 @pytest.mark.parametrize("confidence", [1e-3, 1, 1e12])

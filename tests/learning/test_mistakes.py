@@ -4,6 +4,7 @@ import re
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -151,3 +152,11 @@ def test_no_prior_is_fine_where_the_readings_decide(y, expected):
 def test_bad_options(options, message):
     with refused(message):
         dj.simulate(dj.Problem(PATH, LOSS), **options)
+
+
+def test_a_table_that_names_the_nodes_in_another_order_is_refused():
+    y = pd.Series([3.0, 1.0, 2.0], index=list("cab"))
+    with refused("Row 0 of y is labelled 'c', but the graph has node 'a' there"):
+        dj.Problem(PATH, dj.Huber(y))
+    mended = dj.Problem(PATH, dj.Huber(y.loc[list(PATH)]))
+    assert np.array_equal(dj.solve(mended), dj.solve(dj.Problem(PATH, LOSS)))

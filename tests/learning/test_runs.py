@@ -150,3 +150,10 @@ def test_other_threads_run_meanwhile_and_ctrl_c_stops_it():
             assert child.communicate(timeout=60)[0] == b"stopped\n"
         finally:
             child.kill()
+
+
+def test_a_graphs_own_edge_view_is_a_sequence():
+    graph = nx.cycle_graph(5)
+    problem = dj.Problem(graph, dj.Huber(np.arange(5.0)))
+    runs = [dj.simulate(problem, schedule=edges) for edges in (graph.edges, list(graph.edges))]
+    assert np.array_equal(runs[0].models, runs[1].models)

@@ -92,3 +92,10 @@ def test_a_problem_does_not_change_with_the_arrays_that_went_in_or_came_out():
     y[:] = weights.data[:] = dj.solve(problem)[:] = np.inf
     assert dj.solve(problem) == pytest.approx([1, 2])
     assert dj.simulate(problem).models == pytest.approx([1, 2])
+
+
+def test_a_parameter_may_have_a_value_for_each_column():
+    graph, y = nx.path_graph(3), np.array([[20.0, 60.0], [21.0, np.nan], [85.0, 64.0]])
+    both = dj.solve(dj.Problem(graph, dj.Huber(y, prior_mean=[[20, 60]], noise_sd=[[0.5, 3]])))
+    humidity = dj.solve(dj.Problem(graph, dj.Huber(y[:, 1], prior_mean=60, noise_sd=3)))
+    assert np.allclose(both[:, 1], humidity, rtol=1e-12)
