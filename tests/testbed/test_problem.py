@@ -14,7 +14,8 @@ def test_agents_reach_the_central_optimum(tmp_path, kind, method, shape):
     problem = dj.Problem(nx.cycle_graph("abcdef"), dj.Huber(y, delta=1.0, prior_precision=0.5))
     with running_broker(kind, tmp_path) as broker:
         run = dj.run_agents(problem, method, broker=broker.url, processes=3)
-    np.testing.assert_allclose(run.models, dj.solve(problem), rtol=0, atol=1e-7, strict=True)
+    assert run.models.shape == shape
+    np.testing.assert_allclose(run.models, dj.solve(problem), rtol=0, atol=1e-7)
     # Unpaced, the embedded broker's queue grows to tens of thousands of stale frames.
     assert 12 < run.messages < min(5000, run.bytes)
 
