@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 import numpy as np
+from numpy.typing import NDArray
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -39,17 +40,22 @@ def _fault_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def _rms(gaps: NDArray[np.float64]) -> str:
+    """A node has no estimate until it has heard of a reading."""
+    return "-" if np.isnan(gaps).all() else f"{np.sqrt(np.nanmean(gaps**2)):.3g}"
+
+
 def _show_damage(run: FieldRun, perfect: FieldRun) -> None:
     readings = run.estimates.readings
-    error = np.sqrt(np.nanmean((run.estimates.estimate - perfect.estimates.estimate) ** 2, axis=0))
+    gaps = run.estimates.estimate - perfect.estimates.estimate
     table = Table("sensor", box=None, header_style="bold")
     named = [f"{channel} error" for channel in readings.channels]
     for title in (*(named if len(named) > 1 else ["error"]), "frames", "bytes"):
         table.add_column(Text(title), justify="right")
-    rows = [*zip(readings.sensors, error, run.traffic, strict=True)]
-    rows.append(("(all)", np.sqrt(np.mean(error**2, axis=0)), run.traffic.sum(axis=0)))
-    for sensor, errors, sent in rows:
-        table.add_row(Text(sensor), *(f"{each:.3g}" for each in errors), *(f"{n:,}" for n in sent))
+    rows = [*zip(readings.sensors, gaps.swapaxes(0, 1), run.traffic, strict=True)]
+    rows.append(("(all)", gaps.reshape(-1, len(named)), run.traffic.sum(axis=0)))
+    for sensor, its_gaps, sent in rows:
+        table.add_row(Text(sensor), *map(_rms, its_gaps.T), *(f"{count:,}" for count in sent))
     Console().print(table)
     click.echo("The error is the root mean square gap to the same run on a perfect network.")
 

@@ -52,6 +52,18 @@ def test_fault_flags_give_a_row_a_node_and_a_seed_replays_them(folder):
     assert first == lossy(1) != lossy(2)
 
 
+def test_a_channel_that_is_never_read_has_no_estimate_and_no_error(folder):
+    channels = ["--channel", "temperature", "--channel", "humidity"]
+    djam("plan", "sensors.csv", *channels, "--method", "djam", "-o", "two.toml", cwd=folder)
+    (folder / "one").mkdir()
+    (folder / "readings.csv").rename(folder / "one/temperature.csv")
+    done = djam("simulate", "two.toml", "one", "--loss", "0.1", "--report", "r.html", cwd=folder)
+    assert re.search(r"\(all\) +[\d.e-]+ +- ", done.stdout)
+    assert done.stderr == "Warning: one: has no readings of the channel 'humidity'.\n"
+    rows = pd.read_csv(folder / "estimates.csv")
+    assert rows.estimate.isna().equals(rows.channel == "humidity")
+
+
 def test_planning_again_keeps_what_the_owner_wrote(folder):
     path = folder / "network.toml"
     text = path.read_text().replace("# brokers", "brokers").replace('"djam"', '"shed"', 1)
