@@ -4,12 +4,15 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from djam_edge._learning.checks import Floats
 from djam_edge._learning.graph import Graph, read_graph
 
 SMOOTHING_ROUNDS = 16
 LEAST_SHARE_OF_MEAN = 0.25
+TREE_MARGIN = 1.4
+"""1 would match a branch exactly, but damps too little where its curvature is misjudged."""
 MOST_REFLECTION = 1 - 1e-6
 
 
@@ -36,8 +39,35 @@ def edge_reflections(graph: Graph, curvature: Floats) -> Floats:
     # Between two stiff nodes DJAM is best, and this takes the reflection towards its 0.
     own = curvature / degrees
     shared = np.maximum(shared, np.minimum(own[first], own[second]))
-    reflection: Floats = np.minimum(1 / (1 + np.sqrt(shared / weights)), MOST_REFLECTION)
+    impedance = np.minimum(np.sqrt(shared * weights), _most_impedance(graph, adjacency, curvature))
+    reflection: Floats = np.minimum(weights / (weights + impedance), MOST_REFLECTION)
     return reflection
+
+
+def _most_impedance(graph: Graph, adjacency: sparse.csr_array, curvature: Floats) -> Floats:
+    """Only errors that circle a loop need an impedance that grows with the weights for ever.
+
+    In a tree, an edge meets no more resistance than the curvature on its lighter side.
+    """
+    _, parts = connected_components(adjacency, directed=False)
+    sizes = np.bincount(parts)
+    is_tree = np.bincount(parts, graph.degrees) < 2 * sizes
+    first, second = graph.ends.T
+    in_tree = is_tree[parts[first]]
+    if not in_tree.any():
+        return np.full(len(first), np.inf)
+
+    roots = np.unique(parts, return_index=True)[1][is_tree]
+    depths, parents, _ = dijkstra(adjacency, indices=roots, return_predecessors=True, min_only=True)
+    totals = np.bincount(parts, curvature)
+    # Half is spread evenly, so that a branch with no readings is not left with none.
+    behind = (curvature + (totals / sizes)[parts]) / 2
+    children = np.flatnonzero(parents >= 0)
+    for child in children[np.argsort(-depths[children])]:
+        behind[parents[child]] += behind[child]
+    branch = np.minimum(behind[first], behind[second])
+    lighter = np.minimum(branch, totals[parts[first]] - branch)
+    return np.where(in_tree, TREE_MARGIN * lighter, np.inf)
 
 
 def reflections(weights: Any, curvature: Floats) -> sparse.csr_array:

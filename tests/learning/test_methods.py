@@ -109,6 +109,14 @@ def test_wave_beats_tuned_admm_where_most_readings_are_outliers(level, delta):
         assert wave < exchanges_to_1e_8(problem, "cl-admm", int(1.5 * wave), rho=rho)
 
 
+@pytest.mark.parametrize("tree", [nx.path_graph(30), nx.balanced_tree(2, 4)])
+def test_wave_on_trees_does_not_slow_with_the_weight(tree):
+    forest = nx.to_scipy_sparse_array(nx.disjoint_union_all([tree, nx.empty_graph(1), tree]))
+    loss = dj.Huber(3 + np.random.default_rng(0).normal(size=forest.shape[0]))
+    costs = [exchanges_to_1e_8(dj.Problem(w * forest, loss), "wave", 10**7) for w in (1e3, 1e5)]
+    assert costs[1] < 1.5 * costs[0]
+
+
 @pytest.mark.parametrize("confidence", [1e-3, 1, 1e12])
 def test_wave_serves_a_network_with_two_readings(confidence):
     y = [1.0, *[np.nan] * 98, 2.0]
