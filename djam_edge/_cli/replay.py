@@ -26,7 +26,11 @@ from djam_edge._reports import write_report
 from djam_edge._tables.estimates import write_estimates
 from djam_edge._tables.options import ReadOptions
 from djam_edge._tables.readings import read_readings
+from djam_edge._tables.remarks import counted
 from djam_edge._tables.types import Estimates, Readings
+
+
+_USUAL_SUSPECT_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -83,8 +87,10 @@ def replay_options(command: Callable[..., None]) -> Callable[..., None]:
 def _summarise(estimates: Estimates) -> None:
     ids, status = estimates.readings.sensors, estimates.status
     shares = ", ".join(f"{np.mean(status == each):.1%} {each.name.lower()}" for each in Status)
-    click.echo(f"{len(status):,} steps of {len(ids):,} sensors: {shares}.")
+    click.echo(f"{counted(len(status), 'step')} of {counted(len(ids), 'sensor')}: {shares}.")
     suspect = np.mean(status == Status.SUSPECT, axis=(0, 2))
     if worst := [row for row in np.argsort(-suspect, kind="stable")[:5] if suspect[row] >= 0.01]:
         named = ", ".join(f"{ids[row]} ({suspect[row]:.0%})" for row in worst)
         click.echo(f"Most often suspect: {named}.")
+    if suspect.mean() > _USUAL_SUSPECT_SHARE:
+        warn("That is a lot of suspects. If the plan is from another unit or season, plan again.")

@@ -36,8 +36,8 @@ class ChannelFit:
 class ChannelHistory:
     """A channel's readings, shaped (sensors, steps), made ready for fitting on any edges."""
 
-    def __init__(self, points: Floats, series: Floats, step_s: float) -> None:
-        self.points, self.step_s = points, step_s
+    def __init__(self, points: Floats, series: Floats, step_s: float, noise_sds: Floats) -> None:
+        self.points, self.step_s, self.noise_sds = points, step_s, noise_sds
         self.cleaned: CleanHistory | None = None
         self.steps = np.zeros(len(points), dtype=int)
         self.extra_variance = np.full(len(points), _DEFAULTS.sd**2)
@@ -66,7 +66,10 @@ class ChannelHistory:
         usual = self.cleaned.usual
         apart = usual - median(usual[nearest(self.points, _NEAR)], axis=1)
         ordinary = np.median(np.abs(apart)) + np.median(self.extra_variance) ** 0.5
-        if odd := [f"{ids[row]} ({apart[row]:+.3g})" for row in np.flatnonzero(np.abs(apart) > _ODD_OFFSET * ordinary).tolist()]:
+        if odd := [
+            f"{ids[row]} ({apart[row]:+.3g})"
+            for row in np.flatnonzero(np.abs(apart) > _ODD_OFFSET * ordinary).tolist()
+        ]:
             tell(
                 f"{prefix}Usually far from their neighbours, which is taken to be true: "
                 f"{listing(odd)}. If one was faulty throughout, leave it out of the history."
@@ -76,7 +79,9 @@ class ChannelHistory:
         count = len(self.points)
         if len(pairs) == 0:
             return ChannelFit(np.zeros(count), np.ones(count), np.empty(0), _DEFAULTS.sd)
-        weights, gains = fit_weights(self.points, pairs, self.cleaned, self.extra_variance)
+        weights, gains = fit_weights(
+            self.points, pairs, self.cleaned, self.extra_variance, self.noise_sds**2
+        )
         graph = symmetric(pairs, weights, count)
         totals = graph.sum(axis=1)
         sd = float(np.median(totals[totals > 0]) ** -0.5)

@@ -42,8 +42,9 @@ def plan(
     ids, coordinates = positions.ids, positions.coordinates
     points = spread_out(project(coordinates) if positions.geographic else coordinates)
     step_s = step_s or (history.step_s if history else _DEFAULT_STEP_S)
+    noise_sds = np.array([positions.extras.get(each, {}).get("noise_sd", 0) for each in ids], float)
     histories = {
-        channel: ChannelHistory(points, _series(positions, history, index), step_s)
+        channel: ChannelHistory(points, _series(positions, history, index), step_s, noise_sds)
         for index, channel in enumerate(history.channels if history else channels)
     }
     if edges is None:

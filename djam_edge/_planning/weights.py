@@ -15,6 +15,7 @@ from djam_edge._planning.graph import Pairs
 
 _PRIOR_STEPS = 40
 _LEAST_PRIOR_SHARE = 0.15
+_LEAST_FIELD_SHARE = 0.1
 _GAIN_STIFFNESS = 2.0
 _GAIN_STEPS = 500
 _LARGEST_GAIN = 2.0
@@ -64,9 +65,17 @@ def _from_history(history: CleanHistory, members: Pairs) -> tuple[Floats, float]
 
 
 def fit_weights(
-    points: Floats, pairs: Pairs, history: CleanHistory | None, extra_variance: Floats
+    points: Floats,
+    pairs: Pairs,
+    history: CleanHistory | None,
+    extra_variance: Floats,
+    noise_variance: Floats,
 ) -> tuple[Floats, Floats]:
-    """A weight an edge and a gain a sensor. `extra_variance` is what history cannot have shown."""
+    """A weight an edge and a gain a sensor.
+
+    `extra_variance` is what history cannot have shown. `noise_variance` is what the user says is
+    the sensor's and not the field's: the nodes allow for that themselves.
+    """
     count = len(points)
     around = _Neighbourhoods(pairs, count)
     prior = _from_distance(points, around.members)
@@ -75,6 +84,8 @@ def fit_weights(
         observed, unit = _from_history(history, around.members)
         steps = history.known.sum(axis=1).astype(float)
     prior_share = np.maximum(_PRIOR_STEPS / (_PRIOR_STEPS + steps), _LEAST_PRIOR_SHARE)
+    unit = max(unit - float(np.median(noise_variance)), _LEAST_FIELD_SHARE * unit)
+    prior_share = np.maximum(prior_share, noise_variance / (noise_variance + unit + 1e-300))
     prior *= (prior_share * unit + extra_variance)[:, None, None]
     observed *= (1 - prior_share)[:, None, None]
     unit += float(np.median(extra_variance))

@@ -149,3 +149,15 @@ def test_a_sensor_that_is_always_far_from_its_neighbours_is_pointed_out():
     assert notes == []
     field.plan(field.history + 15 * (np.arange(25) == 3), tell=notes.append)
     assert "'s3 (+1" in notes[0]
+
+
+@pytest.mark.parametrize("noisy", [[3], list(range(25))], ids=["one", "all"])
+def test_declared_noise_in_the_history_is_not_taken_for_the_field(noisy):
+    field, random = Field(), np.random.default_rng(0)
+    field.positions.extras.update({f"s{row}": {"noise_sd": 2.0} for row in noisy})
+    truth = field.today.copy()
+    for values in field.history, field.today:
+        values[:, noisy] += random.normal(0, 2, (len(values), len(noisy)))
+    estimate, _, status = run(field.plan(), field.today)
+    assert rms((estimate - truth)[:, noisy]) < 0.9
+    assert np.mean(status == Status.SUSPECT) < 0.01
