@@ -30,6 +30,7 @@ from djam_edge._tables.edges import read_edges
 from djam_edge._tables.options import ReadOptions
 from djam_edge._tables.positions import read_positions
 from djam_edge._tables.readings import read_readings
+from djam_edge._tables.remarks import counted
 from djam_edge._tables.types import DEFAULT_CHANNEL
 
 
@@ -71,8 +72,8 @@ def _describe(network: Network) -> None:
     ids, pairs = list(network.sensors), edge_ends(network)
     degrees = np.bincount(pairs.ravel(), minlength=len(ids))
     click.echo(
-        f"{len(ids):,} sensors and {len(pairs):,} edges: {degrees.min()} to {degrees.max()} "
-        f"neighbours each. The step is {format_duration(network.step_s)}."
+        f"{counted(len(ids), 'sensor')} and {counted(len(pairs), 'edge')}, at most "
+        f"{degrees.max()} to a sensor. The step is {format_duration(network.step_s)}."
     )
     graph = symmetric(pairs, np.ones(len(pairs)), len(ids))
     pieces, piece_of = connected_components(graph, directed=False)

@@ -29,7 +29,6 @@ from djam_edge._tables.readings import read_readings
 from djam_edge._tables.remarks import counted
 from djam_edge._tables.types import Estimates, Readings
 
-
 _USUAL_SUSPECT_SHARE = 0.25
 
 

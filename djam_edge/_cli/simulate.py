@@ -1,6 +1,7 @@
 """`djam simulate`."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import click
@@ -33,9 +34,15 @@ _FAULT_FLAGS = [
 ]
 
 
+def _fault_setting(name: str, parse: Callable[[str], float], text: str) -> float:
+    """Checked alone, so that Click can name the flag."""
+    return float(getattr(Faults(**{name: parse(text)}), name))
+
+
 def _fault_options(command: Callable[..., None]) -> Callable[..., None]:
     for flag, name, metavar, text in reversed(_FAULT_FLAGS):
-        kind = checked_by(parse_duration) if metavar == "DURATION" else float
+        parse: Callable[[str], float] = parse_duration if metavar == "DURATION" else float
+        kind = checked_by(partial(_fault_setting, name, parse))
         click.option(flag, name, type=kind, metavar=metavar, help=text)(command)
     return command
 

@@ -57,7 +57,7 @@ class Faults:
             rule: Rule = "positive" if name == "outage_s" else "zero or more"
             value, highest = scalar(name, getattr(self, name), rule), _HIGHEST.get(name, 1)
             if value > highest:
-                hint = " Write 30% as 0.3." if highest <= 1 else ""
+                hint = " Write 30% as 0.3." if highest <= 1 < value else ""
                 raise DjamError(f"{name} is {value:g}, but can be {highest:g} at most.{hint}")
 
 

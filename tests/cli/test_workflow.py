@@ -110,6 +110,14 @@ def test_own_edges_and_method_are_taken_as_given(folder):
     assert "No edges join 's3'" in done.stderr
 
 
+def test_a_bad_fault_flag_is_named(folder):
+    for value, message in ("30", "Write 30% as 0.3"), ("lots", "lots"):
+        words = ["simulate", "network.toml", "readings.csv", "--burst-loss", value]
+        said = djam(*words, cwd=folder, status=2).stderr
+        assert "--burst-loss" in said
+        assert message in said
+
+
 def test_evaluate_ranks_the_three_ways(folder):
     said = djam("evaluate", "sensors.csv", "history.csv", cwd=folder).stdout
     raw, median, ours = map(float, re.search(r"over all readings(.*)", said)[1].split())
@@ -123,7 +131,6 @@ def test_evaluate_ranks_the_three_ways(folder):
         ("simulate readings.csv network.toml", "readings.csv: is not a network file"),
         ("simulate network.toml readings.csv -o readings.csv", "Choose another name"),
         ("simulate network.toml readings.csv -o no/such.csv", "does not exist"),
-        ("simulate network.toml readings.csv --loss 30", "Write 30% as 0.3"),
         ("plan sensors.csv -o history.csv", "will not write over"),
         ("plan sensors.csv --neighbours 4", "Give --history again"),
         ("plan sensors.csv --name a/b", "letters, digits"),
