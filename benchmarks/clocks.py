@@ -55,5 +55,6 @@ if __name__ == "__main__":
         rms, f1, coverage = np.mean(figures, axis=0)
         baseline = baseline or rms
         print(
-            f"{name}: error {rms:.3f} ({rms / baseline:.2f}x), F1 {f1:.3f}, gaps covered {coverage:.1%}"
+            f"{name}: error {rms:.3f} ({rms / baseline:.2f}x), "
+            f"F1 {f1:.3f}, gaps covered {coverage:.1%}"
         )
