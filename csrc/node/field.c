@@ -13,7 +13,7 @@
  * is also a share of the neighbours' pull, which bounds the rounds that DJAM takes there. */
 #define PRIOR_SHARE       1e-2f
 #define STALE_PRIOR_SHARE 1e-6f
-#define REMOTE_SHARE      0.03f
+#define REMOTE_SHARE      0.1f
 
 /* Whatever its neighbours' messages say, an estimate stays this many standard deviations from
  * what the screened readings alone would give. */
@@ -237,8 +237,10 @@ djam_field_loss djam_field_update(djam_node *node, unsigned channel)
     const float variance =
         djam_square(1 - its.share) * its.noise_variance + its.share * verdict.variance;
     const double centre = (1 - its.share) * (loss.level - verdict.expected) + verdict.expected;
-    const double reach =
-        (remote ? REMOTE_BOUND_SDS : BOUND_SDS) * sqrtf(djam_larger(variance, its.noise_variance));
+    /* With no reading within reach there is nothing to learn, so it holds still and saves frames.
+     */
+    const float bound_sds = !remote ? BOUND_SDS : sum.hops < DJAM_MOST_HOPS ? REMOTE_BOUND_SDS : 0;
+    const double reach = bound_sds * sqrtf(djam_larger(variance, its.noise_variance));
     own->model = in_range(djam_clamp(model, centre - reach, centre + reach));
     own->sd = sensor->gain * sqrtf(variance + djam_square(its.share) * verdict.unlearnt);
     own->status = status_of(own, trusted, verdict.witnessed);

@@ -7,6 +7,7 @@ void djam_link_init(djam_link *link, uint32_t first_sequence, uint32_t now_ms)
 {
     link->next_sequence = link->challenge = first_sequence;
     link->sent_ms = link->heard_ms = now_ms;
+    link->credit = DJAM_MOST_CREDIT;
     link->owed = true;
 }
 
@@ -39,6 +40,7 @@ djam_receipt djam_link_admit(djam_link *link, const djam_header *header, uint32_
     link->challenge = link->next_sequence;
     link->heard_ms = now_ms;
     link->met = true;
+    link->credit += link->credit < DJAM_MOST_CREDIT;
     link->greeted = false;
     return rebooted ? DJAM_REBOOTED : DJAM_ACCEPTED;
 }

@@ -17,6 +17,7 @@ typedef struct djam_link {
     uint32_t sent_ms, heard_ms;
     uint8_t state;   /* A djam_link_state. */
     uint8_t retries; /* Each doubles the wait for the next, up to a heartbeat. */
+    uint8_t credit;  /* Frames of news that it may send before it has to hear back. */
     bool met;        /* `accepted` holds a sequence. */
     bool greeted;    /* While down: it is heard, but has not shown that it hears. */
     bool current;    /* Its lanes hold this step's parts. */
@@ -43,6 +44,18 @@ static inline uint32_t djam_remaining_ms(uint32_t since_ms, uint32_t span_ms, ui
 {
     const uint32_t elapsed_ms = now_ms - since_ms;
     return elapsed_ms < span_ms ? span_ms - elapsed_ms : 0;
+}
+
+/* A frame in can cause a frame out on every link, which would swamp a slow transport. So news costs
+ * a credit, each frame heard returns one, and the frame that spends the last asks for an answer. */
+#define DJAM_MOST_CREDIT 3
+
+static inline void djam_link_tell(djam_link *link)
+{
+    if (link->credit) {
+        link->owed = true;
+        link->asking |= --link->credit == 0;
+    }
 }
 
 void djam_link_init(djam_link *link, uint32_t first_sequence, uint32_t now_ms);

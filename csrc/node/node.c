@@ -65,7 +65,7 @@ static void update(djam_node *node)
 
     for (unsigned link = 0; link < config->link_count; link++)
         if (node->links[link].state == DJAM_LINK_UP && has_news_for(node, link))
-            node->links[link].owed = true;
+            djam_link_tell(&node->links[link]);
 }
 
 /* `follows_on` is false if steps or time were skipped. */
@@ -78,6 +78,7 @@ static void begin_step(djam_node *node, uint32_t step, bool follows_on, uint32_t
         djam_field_close(node, channel, follows_on && has_parts(node));
     for (unsigned link = 0; link < config->link_count; link++) {
         node->links[link].current = false;
+        node->links[link].credit = DJAM_MOST_CREDIT;
         if (node->links[link].state == DJAM_LINK_UP)
             node->links[link].retries = 0;
     }

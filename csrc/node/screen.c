@@ -55,9 +55,8 @@
  * excused until it has had time to reach the others. */
 #define FRONT_FELLOWS 2
 #define FRONT_STEPS   5
-#define FRONT_REACHES 2
 
-#define PLAUSIBLE_CHANGES 10
+#define PLAUSIBLE_CHANGES 6
 #define STUCK_STEPS       6
 #define STUCK_MOVE_SDS    4
 #define STUCK_MOVE_DIGITS 2
@@ -141,8 +140,8 @@ static void excuse_a_front(const djam_node *node, unsigned channel, unsigned rou
 {
     const djam_channel *own = &node->channels[channel];
     const float gap = own->level - said->level;
-    if (own->valid && !tried->stuck && own->past.parted_steps < FRONT_STEPS &&
-        fabsf(gap) < FRONT_REACHES * djam_plausible_reach(&node->config->sensors[channel]) &&
+    if (own->valid && !tried->stuck && !own->past.suspect && own->past.parted_steps < FRONT_STEPS &&
+        fabsf(gap) < djam_plausible_reach(&node->config->sensors[channel]) &&
         djam_count_fellows(node, channel, round, said->level, gap) >= FRONT_FELLOWS)
         *tried = (trial){tried->gap_variance + djam_square(gap), tried->jump_variance,
                          .excused = true, .trusted = true};

@@ -19,7 +19,7 @@ typedef struct djam_verdict {
     uint8_t rounds; /* A DJAM_REPORT_TRUSTED bit for each round that the reading passed. */
 } djam_verdict;
 
-/* How far a level can plausibly go: the history's whole span, or ten steps' change. */
+/* How far a level can plausibly go: the history's whole span, or six steps' change. */
 float djam_plausible_reach(const djam_sensor *sensor);
 
 /* Whether the reading may be part of a front that has just arrived. */

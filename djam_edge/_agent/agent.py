@@ -95,8 +95,6 @@ class Agent:
         self.duties: list[Duty] = []
         self.strangers_frames = 0
         """From sensors that are no neighbours in this plan."""
-        self.held_until_ms = 0
-        """Until then it takes frames, but sends none."""
         self._outgoing = [host.topics.edge(sensor, other) for other in self.neighbours]
         self._incoming = {
             host.topics.edge(other, sensor): link for link, other in enumerate(self.neighbours)
@@ -163,8 +161,6 @@ class Agent:
         self.wake()
 
     def _exchange(self, now: int) -> int:
-        if now < self.held_until_ms:
-            return self.held_until_ms - now
         connection = self.connection
         for link, frame in self.node.poll(now):
             connection.publish(self._outgoing[link], frame)

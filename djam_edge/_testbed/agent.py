@@ -16,7 +16,6 @@ from djam_edge._agent.estimates import Estimates
 from djam_edge._agent.health import Health
 from djam_edge._agent.journal import log
 from djam_edge._agent.loop import NEVER_MS, now_ms
-from djam_edge._testbed.pacing import Pacing
 
 _REPORT_SPACING_MS = 2
 
@@ -133,8 +132,6 @@ def main() -> None:
         if host.settings["channels"]:
             Health(agent)
             Estimates(agent)
-        else:  # a problem of the library
-            Pacing(agent)
     host.run(list(pipes.agents.values()))
 
 

@@ -53,6 +53,18 @@ def test_a_quiet_neighbour_is_asked_then_dropped_then_taken_back(now_ms):
     assert (rig.node.links()[0][0], rig.node.estimates()[0][3]) == (LinkState.UP, Status.OK)
 
 
+def test_news_from_one_neighbour_cannot_swamp_another():
+    rig, sent = Rig(links=2, reading=math.nan), []
+    rig.say(1, Part(flags=0, rank=1))
+    for level in range(100):
+        rig.say(0, Part(level / 100, level / 100))
+        sent += [frame for link, frame in rig.poll() if link == 1]
+    assert 0 < len(sent) <= 3
+    assert sent[-1].flags & ASKS
+    rig.say(1, Part(flags=0, rank=1))
+    assert dict(rig.poll())[1].parts[0].message > sent[-1].parts[0].message + 0.2
+
+
 def test_a_neighbour_that_does_not_hear_is_not_leant_on():
     rig = Rig()
     rig.say(flags=READY)

@@ -57,6 +57,9 @@ def test_real_nodes_follow_the_same_path_to_the_optimum(kind, method):
     path = dj.simulate(case.problem, method, **options).trace.models
     for (i, j), models in zip(edges.tolist(), path, strict=False):
         assert relative_error(wires.models(), models) < 1e-12
+        for end in i, j:  # a node whose frames go unanswered holds its news back
+            wires.nodes[end].reconnected()
+        wires.poll((i, j))
         wires.deliver((i, j), (j, i))
     assert relative_error(wires.models(), dj.solve(case.problem)) < 1e-12
 

@@ -166,7 +166,6 @@ def test_a_seed_replays_a_run_exactly():
         (dj.Faults(duplicate=0.5), Receipt.STALE, 0.5),
         (dj.Faults(loss=0.3), None, 0.3),
         (dj.Faults(burst_loss=0.3), None, 0.3),
-        (dj.Faults(one_way=0.4, outage_s=10), None, 0.2),
     ],
 )
 def test_faults_happen_as_often_as_asked(faults, receipt, share):
@@ -175,6 +174,15 @@ def test_faults_happen_as_often_as_asked(faults, receipt, share):
     sent, receipts = sum(frames for frames, _ in world.wiring.traffic()), world.wiring.receipts()
     hit = sent - sum(receipts) if receipt is None else receipts[receipt]
     assert hit / sent == pytest.approx(share, abs=0.04)
+
+
+def test_edges_are_one_way_for_the_share_of_the_time_that_is_asked():
+    problem = dj.Problem(*random_problem(np.random.default_rng(0)))
+    world, states = world_of(problem, "djam", dj.Faults(one_way=0.4, outage_s=20_000)), []
+    for until_ms in range(0, 400_000_000, 2_000_000):
+        world.run(until_ms)
+        states += [state for node in world.nodes for state, _, _ in node.links()]
+    assert np.bincount(states) / len(states) == pytest.approx([0.2, 0.2, 0.6], abs=0.05)
 
 
 def test_reboots_and_partitions_are_noticed():

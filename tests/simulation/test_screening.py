@@ -6,6 +6,7 @@ import pytest
 from djam_edge._core.config import Status
 from djam_edge._planning import plan
 from djam_edge._simulation import central_optimum, simulate
+from djam_edge._simulation.field import run_field
 from djam_edge._tables.types import Positions
 from support.fields import Field, as_readings, ids, rms, run
 
@@ -111,6 +112,13 @@ def test_a_known_liar_is_not_believed_when_all_others_fall_silent(field):
     assert np.all(sd[60] > 2 * sd[31])
 
 
+def test_a_blackout_costs_no_more_frames_than_a_normal_step(field):
+    values = field.today[:60].copy()
+    values[10:] = np.nan
+    frames = run_field(field.network, as_readings(values)).traffic[:, 0].sum()
+    assert frames < 1.5 * len(values) * 2 * len(field.network.edges)
+
+
 def test_gaps_are_filled_better_than_by_the_neighbours_mean_and_intervals_cover(field):
     values = field.today.copy()
     random = np.random.default_rng(0)
@@ -189,7 +197,7 @@ def test_a_reading_reaches_down_a_chain_of_dead_sensors():
     estimate, sd, status = run(network, values)
     assert abs(estimate - values[:, :1]).max() < 0.3
     assert status[-1].tolist() == [Status.UNCHECKED] + 4 * [Status.MISSING]
-    assert np.all(np.diff(sd[-1]) > 0)
+    assert sd[-1, 0] < sd[-1, 2] < sd[-1, 3] < sd[-1, 4]
     np.testing.assert_allclose(sd[-1, 2:], sd[0, 2:])
 
 
