@@ -237,8 +237,7 @@ djam_field_loss djam_field_update(djam_node *node, unsigned channel)
     const float variance =
         djam_square(1 - its.share) * its.noise_variance + its.share * verdict.variance;
     const double centre = (1 - its.share) * (loss.level - verdict.expected) + verdict.expected;
-    /* With no reading within reach there is nothing to learn, so it holds still and saves frames.
-     */
+    /* With no reading within reach there is nothing to learn, and holding still saves frames. */
     const float bound_sds = !remote ? BOUND_SDS : sum.hops < DJAM_MOST_HOPS ? REMOTE_BOUND_SDS : 0;
     const double reach = bound_sds * sqrtf(djam_larger(variance, its.noise_variance));
     own->model = in_range(djam_clamp(model, centre - reach, centre + reach));
