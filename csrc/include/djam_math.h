@@ -28,6 +28,13 @@ static inline double djam_message(double model, double heard, double reflection)
     return model + reflection * (model - heard);
 }
 
+/* What to hold in place of `heard` when a message comes. Under wave it stops a little short:
+ * otherwise links that send in a steady rhythm can pump an oscillation that never ends. */
+static inline double djam_damped(double message, double heard, double reflection)
+{
+    return message + 0.2 * reflection * (heard - message);
+}
+
 /* The Huber resolvent for one `a`, as a function of b. Inner loops keep it to spare the divisions.
  */
 typedef struct {

@@ -16,8 +16,11 @@ static void share_any(trial *t, const uint32_t *links, size_t count)
             const size_t link = 2 * edge + end, node = t->problem.owner[link];
             double *x = model_of(t, node);
             resolve(t, node, x);
-            for (size_t k = 0; k < p; k++)
-                messages[end * p + k] = djam_message(x[k], t->heard[link * p + k], reflection);
+            for (size_t k = 0; k < p; k++) {
+                const double message = djam_message(x[k], t->heard[link * p + k], reflection);
+                messages[end * p + k] =
+                    djam_damped(message, t->heard[(link ^ 1) * p + k], reflection);
+            }
         }
         hear(t, 2 * edge, messages + p);
         hear(t, 2 * edge + 1, messages);
@@ -56,8 +59,9 @@ share_huber(trial *t, const uint32_t *links, size_t count, size_t p, bool reflec
             double from_i = djam_huber_apply(map + i, total(b[i]));
             double from_j = djam_huber_apply(map + j, total(b[j]));
             if (reflects) {
-                from_i = djam_message(from_i, *at_i, reflection[edge]);
-                from_j = djam_message(from_j, *at_j, reflection[edge]);
+                const double share = reflection[edge];
+                from_i = djam_damped(djam_message(from_i, *at_i, share), *at_j, share);
+                from_j = djam_damped(djam_message(from_j, *at_j, share), *at_i, share);
             }
             b[i].changes += coupling[edge] * (from_j - *at_i);
             b[j].changes += coupling[edge] * (from_i - *at_j);

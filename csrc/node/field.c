@@ -23,11 +23,6 @@
 /* Each hop to the nearest reading adds this many times a neighbourhood's variance. */
 #define HOP_SHARE 2
 
-static double in_range(double value)
-{
-    return djam_clamp(value, -DJAM_MAX_MAGNITUDE, DJAM_MAX_MAGNITUDE);
-}
-
 /* In double precision, so that an untouched reading comes back with all its digits. */
 static double level_of(const djam_sensor *sensor, const djam_channel *own)
 {
@@ -35,7 +30,7 @@ static double level_of(const djam_sensor *sensor, const djam_channel *own)
         return 0;
     const double anomaly = own->reading - sensor->offset, span = sensor->gain_span * sensor->gain;
     const double within_span = djam_clamp(anomaly, -span, span);
-    return in_range(anomaly - within_span + within_span / sensor->gain - own->past.shift);
+    return djam_into_range(anomaly - within_span + within_span / sensor->gain - own->past.shift);
 }
 
 double djam_field_value(const djam_node *node, unsigned channel, double level)
@@ -240,7 +235,7 @@ djam_field_loss djam_field_update(djam_node *node, unsigned channel)
     /* With no reading within reach there is nothing to learn, and holding still saves frames. */
     const float bound_sds = !remote ? BOUND_SDS : sum.hops < DJAM_MOST_HOPS ? REMOTE_BOUND_SDS : 0;
     const double reach = bound_sds * sqrtf(djam_larger(variance, its.noise_variance));
-    own->model = in_range(djam_clamp(model, centre - reach, centre + reach));
+    own->model = djam_into_range(djam_clamp(model, centre - reach, centre + reach));
     own->sd = sensor->gain * sqrtf(variance + djam_square(its.share) * verdict.unlearnt);
     own->status = status_of(own, trusted, verdict.witnessed);
     own->flags = flags_of(own, verdict.rounds);

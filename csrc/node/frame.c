@@ -1,11 +1,22 @@
 #include "frame.h"
 
 #include "bytes.h"
+#include "djam_math.h"
 
 #define HEADER_BYTES  18
 #define MESSAGE_BYTES 8
 #define REPORT_BYTES  10
 #define KNOWN_FLAGS   (DJAM_FRAME_ASKS | DJAM_FRAME_HEARS | DJAM_FRAME_READY)
+
+bool djam_in_range(double value)
+{
+    return value >= -DJAM_MAX_MAGNITUDE && value <= DJAM_MAX_MAGNITUDE;
+}
+
+double djam_into_range(double value)
+{
+    return djam_clamp(value, -DJAM_MAX_MAGNITUDE, DJAM_MAX_MAGNITUDE);
+}
 
 void djam_put_header(uint8_t **cursor, const djam_header *header)
 {

@@ -50,11 +50,10 @@ static inline unsigned djam_hops(const djam_report *report)
     return report->flags & DJAM_REPORT_VERDICT ? 0 : report->rank;
 }
 
-/* False for NaN too. */
-static inline bool djam_in_range(double value)
-{
-    return value >= -DJAM_MAX_MAGNITUDE && value <= DJAM_MAX_MAGNITUDE;
-}
+/* The range that a frame can carry, which NaN is not in. These are not inline because, on small
+ * processors, each comparison of doubles is a call. */
+bool djam_in_range(double value);
+double djam_into_range(double value);
 
 /* `report` is NULL for a node with a fixed loss, whose parts are the message alone. */
 void djam_put_header(uint8_t **cursor, const djam_header *header);

@@ -32,22 +32,27 @@ static double message_for(const djam_node *node, unsigned link, unsigned channel
     if (node->phase != DJAM_SOLVING || !djam_link_usable(&node->links[link]))
         return model;
     const double heard = djam_lane_at(node, link, channel)->heard;
-    return djam_clamp(djam_message(model, heard, djam_edge_at(node, link, channel)->reflection),
-                      -DJAM_MAX_MAGNITUDE, DJAM_MAX_MAGNITUDE);
+    return djam_into_range(
+        djam_message(model, heard, djam_edge_at(node, link, channel)->reflection));
+}
+
+/* A message pulls by its coupling, so under wave a larger move has the same effect. */
+static bool is_worth_a_frame(const djam_node *node, unsigned link, unsigned channel, double from,
+                             double to, unsigned stiffness)
+{
+    const double effect = djam_coupling(1, djam_edge_at(node, link, channel)->reflection);
+    return effect * fabs(to - from) >
+           node->config->tolerance[channel] * (1u << stiffness) + ROUNDING * fabs(from);
 }
 
 static bool has_news_for(const djam_node *node, unsigned link)
 {
     for (unsigned channel = 0; channel < node->config->dimension; channel++) {
         const djam_lane *lane = djam_lane_at(node, link, channel);
-        const unsigned stiffness = 1u << djam_stiffness(&lane->report);
-        /* A message pulls by its coupling, so under wave a larger move has the same effect. */
-        const double effect = djam_coupling(1, djam_edge_at(node, link, channel)->reflection);
-        const double idle =
-            node->config->tolerance[channel] * stiffness + ROUNDING * fabs(lane->sent);
         if (lane->sent_flags != node->channels[channel].flags ||
             lane->sent_rank != node->channels[channel].rank ||
-            effect * fabs(message_for(node, link, channel) - lane->sent) > idle)
+            is_worth_a_frame(node, link, channel, lane->sent, message_for(node, link, channel),
+                             djam_stiffness(&lane->report)))
             return true;
     }
     return false;
@@ -64,7 +69,8 @@ static void update(djam_node *node)
             djam_field_update(node, channel);
 
     for (unsigned link = 0; link < config->link_count; link++)
-        if (node->links[link].state == DJAM_LINK_UP && has_news_for(node, link))
+        if (node->links[link].state == DJAM_LINK_UP &&
+            (node->links[link].asking || has_news_for(node, link)))
             djam_link_tell(&node->links[link]);
 }
 
@@ -134,6 +140,21 @@ static void follow(djam_node *node, uint32_t step, uint32_t now_ms)
     djam_begin_step(node, step, now_ms);
 }
 
+static void take_parts(djam_node *node, unsigned link, const uint8_t *cursor)
+{
+    djam_link *end = &node->links[link];
+    for (unsigned channel = 0; channel < node->config->dimension; channel++) {
+        djam_lane *lane = djam_lane_at(node, link, channel);
+        const double reflection = djam_edge_at(node, link, channel)->reflection;
+        double message;
+        djam_take_part(&cursor, &message, node->config->sensors ? &lane->report : NULL);
+        lane->heard = end->current ? djam_damped(message, lane->heard, reflection) : message;
+        /* The sender takes it as told, so what damping held back has to be asked for. */
+        end->asking |= is_worth_a_frame(node, link, channel, lane->heard, message, 0);
+    }
+    end->current = true;
+}
+
 djam_receipt djam_receive(djam_node *node, unsigned link, const uint8_t *frame, size_t size,
                           uint32_t now_ms)
 {
@@ -152,13 +173,8 @@ djam_receipt djam_receive(djam_node *node, unsigned link, const uint8_t *frame, 
 
     follow(node, header.step, now_ms);
     node->outdated = true;
-    if (header.step == node->step && (header.flags & DJAM_FRAME_READY)) {
-        for (unsigned channel = 0; channel < config->dimension; channel++) {
-            djam_lane *lane = djam_lane_at(node, link, channel);
-            djam_take_part(&frame, &lane->heard, config->sensors ? &lane->report : NULL);
-        }
-        node->links[link].current = true;
-    }
+    if (header.step == node->step && (header.flags & DJAM_FRAME_READY))
+        take_parts(node, link, frame);
     return receipt;
 }
 
@@ -209,12 +225,8 @@ static size_t write_frame(djam_node *node, unsigned link, uint8_t *frame, uint32
         lane->sent = message_for(node, link, channel);
         lane->sent_flags = node->channels[channel].flags;
         lane->sent_rank = node->channels[channel].rank;
-        if (config->sensors) {
-            const djam_report report = djam_field_report(node, channel);
-            djam_put_part(&cursor, lane->sent, &report);
-        } else {
-            djam_put_part(&cursor, lane->sent, NULL);
-        }
+        const djam_report report = djam_field_report(node, channel);
+        djam_put_part(&cursor, lane->sent, config->sensors ? &report : NULL);
     }
     return djam_seal(frame, cursor);
 }

@@ -11,13 +11,15 @@ from djam_edge._learning.graph import Graph, read_graph
 
 SMOOTHING_ROUNDS = 16
 LEAST_SHARE_OF_MEAN = 0.25
+IMPEDANCE_SHARE = 0.9
+"""Messages are damped, which makes too high an impedance cost more than one too low."""
 TREE_MARGIN = 1.4
 """1 would match a branch exactly, but damps too little where its curvature is misjudged."""
 MOST_REFLECTION = 1 - 1e-6
 
 
 def edge_reflections(graph: Graph, curvature: Floats) -> Floats:
-    """W / (W + Z) for the impedance Z = sqrt(W c), where c is the curvature for each link nearby.
+    """W / (W + Z) for an impedance Z near sqrt(W c), c being the curvature for each link nearby.
 
     `curvature` is the typical second derivative of each node's loss.
     """
@@ -39,7 +41,8 @@ def edge_reflections(graph: Graph, curvature: Floats) -> Floats:
     # Between two stiff nodes DJAM is best, and this takes the reflection towards its 0.
     own = curvature / degrees
     shared = np.maximum(shared, np.minimum(own[first], own[second]))
-    impedance = np.minimum(np.sqrt(shared * weights), _most_impedance(graph, adjacency, curvature))
+    matched = np.minimum(np.sqrt(shared * weights), _most_impedance(graph, adjacency, curvature))
+    impedance = IMPEDANCE_SHARE * matched
     reflection: Floats = np.minimum(weights / (weights + impedance), MOST_REFLECTION)
     return reflection
 

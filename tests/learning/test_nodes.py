@@ -11,7 +11,7 @@ from djam_edge._core.config import LinkState
 from djam_edge._core.loss import Loss
 from djam_edge._core.node import Node
 from djam_edge._learning.nodes import node_configs
-from support.reference import LOSS_KINDS, random_case, random_edges, relative_error
+from support.reference import LOSS_KINDS, random_case, random_edges, random_weights, relative_error
 
 
 class Wires:
@@ -62,6 +62,27 @@ def test_real_nodes_follow_the_same_path_to_the_optimum(kind, method):
         wires.poll((i, j))
         wires.deliver((i, j), (j, i))
     assert relative_error(wires.models(), dj.solve(case.problem)) < 1e-12
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_wave_settles_when_links_keep_a_steady_rhythm(seed):
+    """Random delays hide a resonance that a time-slotted radio or a busy broker would pump."""
+    random = np.random.default_rng(seed)
+    y = random.normal(20, 2, 6)
+    y[0] = np.nan
+    problem = dj.Problem(random_weights(random, 6, 1000), dj.Huber(y, delta=100))
+    wires = Wires(node_configs(problem, "wave", tolerance=1e-9))
+    wires.greet()
+    if seed % 2:  # one node takes turns with its neighbours, while the rest send at every tick
+        beats = {(i, j): (1 if i and j else 2, i == 0) for i in range(6) for j in range(6)}
+    else:
+        beats = {(i, j): random.integers(1, 4, 2) for i in range(6) for j in range(6)}
+    for tick in range(20_000):
+        wires.deliver(*(way for way in wires.frames if (tick + beats[way][1]) % beats[way][0] == 0))
+        if not wires.frames:
+            break
+    assert not wires.frames
+    assert relative_error(wires.models().squeeze(), dj.solve(problem)) < 1e-6
 
 
 @pytest.mark.parametrize(

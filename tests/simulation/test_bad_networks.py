@@ -42,9 +42,9 @@ def random_faults(random, shortest_outage_s=1):
     return dj.Faults(outage_s=shortest_outage_s * 10 ** random.uniform(0, 2.7), **mix)
 
 
-def random_problem(random):
+def random_problem(random, log_weights=(-1.5, 0.7)):
     nodes = int(random.integers(5, 12))
-    weights = random_weights(random, nodes, 10 ** random.uniform(-1.5, 0.7))
+    weights = random_weights(random, nodes, 10 ** random.uniform(*log_weights))
     y = random.normal(20, 2, (nodes, random.integers(1, 3)))
     y[1], y[2] = 85, np.nan
     return weights, dj.Huber(y, prior_precision=0.1, prior_mean=18)
@@ -66,6 +66,20 @@ def test_every_node_reaches_the_optimum_once_the_faults_heal(seeds):
                 problem, faults, method=method, heal_after_s=900, duration_s=1000, seed=seed
             )
             assert abs(found.models - best).max() < 1e-6, (seed, method, faults)
+
+
+@pytest.mark.parametrize("seeds", BATCHES, ids=str)
+def test_wave_does_so_at_weights_too_strong_for_djam(seeds):
+    for seed in seeds:
+        random = np.random.default_rng(seed)
+        weights, loss = random_problem(random, log_weights=(1, 3))
+        problem, faults = dj.Problem(weights, loss), random_faults(random)
+        found = dj.simulate_nodes(
+            problem, faults, method="wave", heal_after_s=300, duration_s=400, seed=seed
+        )
+        # A tolerance unsent and one held back, on each link, pull against the prior alone.
+        bound = 2e-9 * weights.sum(axis=1).max() / 0.1
+        assert abs(found.models - dj.solve(problem)).max() < bound, (seed, faults)
 
 
 @pytest.mark.parametrize("seeds", BATCHES, ids=str)

@@ -130,12 +130,12 @@ def best_response(case, i, weights, others):
     return _zero_of(lambda x: case.gradient(i, x) + weights @ (x - others), case.dimension)
 
 
-def _with_copies(case, edges, start, respond, say=lambda i, j, model, heard: model):
+def _with_copies(case, edges, start, respond, say=lambda i, j, model, copies: model):
     """copies[i, j] is what i last heard from j."""
     copies = np.tile(start, (len(start), 1, 1))
     for i, j in edges:
         copies[j, i], copies[i, j] = [
-            say(a, b, respond(a, copies[a]), copies[a, b]) for a, b in ((i, j), (j, i))
+            say(a, b, respond(a, copies[a]), copies) for a, b in ((i, j), (j, i))
         ]
     return np.array([respond(i, heard) for i, heard in enumerate(copies)])
 
@@ -146,12 +146,13 @@ def djam(case, edges, start):
 
 def wave(case, edges, start, reflections):
     pulls = case.weights * (1 - reflections)
+
+    def say(i, j, model, copies):
+        k = reflections[i, j]
+        return (1 - k / 5) * ((1 + k) * model - k * copies[i, j]) + k / 5 * copies[j, i]
+
     return _with_copies(
-        case,
-        edges,
-        start,
-        lambda i, heard: best_response(case, i, pulls[i], heard),
-        lambda i, j, model, heard: model + reflections[i, j] * (model - heard),
+        case, edges, start, lambda i, heard: best_response(case, i, pulls[i], heard), say
     )
 
 
