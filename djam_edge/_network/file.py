@@ -21,7 +21,7 @@ def _decode(content: bytes) -> str:
     """TOML is UTF-8, but Windows editors save it with a byte-order mark, or as UTF-16."""
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return content.decode("utf-16" if wide else "utf-8-sig")
+        return re.sub("\r\n?", "\n", content.decode("utf-16" if wide else "utf-8-sig"))
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
         raise DjamError(f"line {line} is not UTF-8. Save the file as UTF-8.") from error

@@ -74,8 +74,9 @@ def test_the_heartbeat_follows_an_edited_step_unless_it_was_chosen(
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_windows_encodings_open(tmp_path, encoding):
-    assert read_network(edited(tmp_path, "\n", "\r\n", encoding)) == read_network(GOLDEN)
+@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
+def test_other_encodings_and_line_ends_open(tmp_path, encoding, line_end):
+    assert read_network(edited(tmp_path, "\n", line_end, encoding)) == read_network(GOLDEN)
 
 
 @settings(derandomize=True, deadline=None, max_examples=50)
