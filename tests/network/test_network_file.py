@@ -12,7 +12,7 @@ from djam_edge._network.model import Channel, Edge, Network, Sensor
 from djam_edge._network.nodes import node_configs
 
 GOLDEN = Path(__file__).parents[1] / "golden/network-1.toml"
-TAGS = [(1332548365, 3895559135), (290331896, 1235564739)]
+TAGS = [(1152218919, 3824281589), (3490202059, 2296604144)]
 
 
 def edited(tmp_path, old, new, encoding="utf-8"):
