@@ -256,6 +256,9 @@ static void remember_reading(djam_channel *own, const djam_testimony *said, cons
 static void learn_offset(const djam_sensor *sensor, djam_channel *own, const djam_testimony *said)
 {
     djam_past *next = &own->next;
+    /* The first step's limits are as wide as its witnesses disagree, which would let a liar in. */
+    if (!own->past.age && sensor->history_steps > 0)
+        return;
     if (next->learnt_steps < UINT8_MAX)
         next->learnt_steps++;
     const float rate =

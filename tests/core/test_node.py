@@ -112,6 +112,18 @@ def test_absurd_neighbours_cannot_drag_an_estimate_past_the_bound(reading, liars
         assert status != Status.SUSPECT
 
 
+def test_a_liar_among_the_first_two_witnesses_leaves_no_mark_on_the_offset():
+    rig = Rig(links=2)
+    rig.say(1, Part(65, 65))
+    rig.reading = [math.nan]
+    for _ in range(20):
+        rig.poll(STEP_MS)
+        for link in range(2):
+            rig.say(link)
+        rig.poll()
+    assert rig.node.estimates()[0][1] == pytest.approx(20, abs=0.001)
+
+
 def test_the_largest_node_works():
     rig = Rig(links=MAX_LINKS, dimension=MAX_DIMENSION, reading=math.nan)
     for link in range(MAX_LINKS):

@@ -140,7 +140,7 @@ def test_sensor_nodes_return_to_the_perfect_networks_answer(small_field, method,
         rows = world.estimates()[:, 0]
         assert len({node.step for node in world.nodes}) == 1, (seed, faults)
         assert rows[:, 3].tolist() == status[-1].tolist(), (seed, faults)
-        assert abs(rows[:, 1] - estimate[-1]).max() < 0.15, (seed, faults)
+        assert abs(rows[:, 1] - estimate[-1]).max() < 0.1, (seed, faults)
 
 
 def test_loss_and_disorder_alone_do_not_change_a_sensor_networks_answer(small_field):
