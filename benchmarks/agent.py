@@ -1,6 +1,6 @@
 """What one agent costs, beside bare paho: memory, messages a second, and CPU at rest. Linux only.
 
-python benchmarks/agent.py           about 40 s
+python benchmarks/agent.py           about a minute
 python benchmarks/agent.py --soak    memory over a million messages
 """
 
@@ -33,6 +33,7 @@ from djam_edge._testbed.venue import BrokerChoice, open_venue
 
 HUB, SPOKES = "hub", [f"s{number}" for number in range(8)]
 TOPICS = Topics("bench")
+ROUNDS = 11
 ECHO = """
 import socket, sys
 from paho.mqtt.client import CallbackAPIVersion, Client
@@ -140,7 +141,7 @@ class Spokes:
         return bytes([0x30, 2 + len(topic) + len(frame), 0, len(topic)]) + topic + frame
 
 
-def rates(network: Network, port: int, pid: int, messages: int = 40_000) -> tuple[float, float]:
+def rates(network: Network, port: int, pid: int, messages: int = 15_000) -> tuple[float, float]:
     """Messages taken and answered, for each second of the clock and of the hub's CPU."""
     spokes = Spokes(network, port)
     spokes.converse(1000)
@@ -152,14 +153,18 @@ def rates(network: Network, port: int, pid: int, messages: int = 40_000) -> tupl
 
 def compare(network: Network, url: str, folder: Path) -> None:
     port = parse_broker(url).port
-    with python("-c", ECHO, port) as pid:
-        echo = rates(network, port, pid)
-    with agent(network, [HUB], url, folder) as pid:
-        own = rates(network, port, pid)
+    own, echo = np.empty((2, 2, ROUNDS))
+    for turn in range(ROUNDS):  # in turns, because a shared machine's speed varies by the second
+        with python("-c", ECHO, port) as pid:
+            echo[:, turn] = rates(network, port, pid)
+        with agent(network, [HUB], url, folder) as pid:
+            own[:, turn] = rates(network, port, pid)
     for unit, ours, theirs in zip(("second", "CPU second"), own, echo, strict=True):
+        ratios = ours / theirs
         print(
-            f"Messages a {unit}: agent {ours:,.0f}, paho echo {theirs:,.0f}, "
-            f"ratio {ours / theirs:.2f} (target: at least 0.70)"
+            f"Messages a {unit}: agent {np.median(ours):,.0f}, paho echo {np.median(theirs):,.0f}, "
+            f"median ratio {np.median(ratios):.2f} (target: at least 0.70), "
+            f"from {ratios.min():.2f} to {ratios.max():.2f} in {ROUNDS} rounds"
         )
 
     with (
