@@ -1,6 +1,6 @@
 /* The arithmetic of one update, shared by the node and by the library's inner loops.
  *
- * A node keeps the latest message m of each neighbour, and its model is
+ * A node holds one message m for each neighbour: the latest, damped under wave. Its model is
  *
  *     x = argmin f(x) + sum of coupling/2 * (x - m)^2 = argmin f(x) + a/2 * x^2 - b * x
  *
@@ -22,7 +22,7 @@ static inline double djam_coupling(double weight, double reflection)
     return weight * (1.0 - reflection);
 }
 
-/* What to tell the neighbour whose latest message was `heard`. */
+/* What to tell the neighbour for which the node holds `heard`. */
 static inline double djam_message(double model, double heard, double reflection)
 {
     return model + reflection * (model - heard);
@@ -32,7 +32,8 @@ static inline double djam_message(double model, double heard, double reflection)
  * otherwise links that send in a steady rhythm can pump an oscillation that never ends. */
 static inline double djam_damped(double message, double heard, double reflection)
 {
-    return message + 0.2 * reflection * (heard - message);
+    const double held_back = 0.2 * reflection;
+    return message + held_back * (heard - message);
 }
 
 /* The Huber resolvent for one `a`, as a function of b. Inner loops keep it to spare the divisions.

@@ -1,8 +1,8 @@
 /* The node's events: steps, readings, frames in, frames out.
  *
  * Within a step, all that the node says is a function of its past, its reading and each
- * neighbour's latest frame. Repeats, losses and order can delay the answer, but do not change it
- * so long as the frames arrive within their step.
+ * neighbour's latest frame; under wave, once damping has caught up with that frame. Repeats, losses
+ * and order can delay the answer, but do not change it so long as frames arrive within their step.
  */
 #include "node.h"
 

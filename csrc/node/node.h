@@ -7,7 +7,7 @@
 
 /* One channel of one link. */
 typedef struct djam_lane {
-    double heard, sent; /* The latest message each way. */
+    double heard, sent; /* The latest message each way; `heard` after djam_damped. */
     djam_report report; /* The neighbour's. */
     uint8_t sent_flags, sent_rank;
 } djam_lane;
