@@ -16,6 +16,7 @@ except ImportError:
 
 PATIENCE_MS = 90_000
 COUNT_RED_PIXELS = """canvas => {
+  if (!canvas.width || !canvas.height) return 0; // getImageData throws on an empty area
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   const isRed = (red, i) => i % 4 == 0 && red > 190 && data[i + 1] < 70 && data[i + 3] > 200;
   return data.filter(isRed).length;
@@ -122,6 +123,7 @@ def test_names_stay_text_and_fit_a_phone(show):
 
 def test_survives_a_window_with_no_room(show, faulty):
     page = show(faulty, width=1)
+    assert page.locator("#chart").evaluate(COUNT_RED_PIXELS) == 0
     page.set_viewport_size({"width": 1000, "height": 800})
     page.wait_for_function(f"({COUNT_RED_PIXELS})(document.getElementById('chart')) > 20")
 
