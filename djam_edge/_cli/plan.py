@@ -136,8 +136,8 @@ def command(
 ) -> None:
     """Turn SENSORS, a table of id and x,y or lat,lon, into a network.
 
-    If the output exists, its brokers, boards, sources and other settings are kept. Its edges
-    and fitted numbers are kept too, unless there is a --history to replace them.
+    If the output exists, its comments, brokers, boards, sources and other settings are kept. Its
+    edges and fitted numbers are kept too, unless there is a --history to replace them.
 
     \b
     Example:
@@ -196,6 +196,6 @@ def command(
                 f"Method: {network.method}. In a trial a node sent {frames['djam']:.1f} frames "
                 f"a step with djam, and {frames['wave']:.1f} with wave."
             )
-    write_network(output, network)
+    write_network(output, network, keep_comments=old is not None)
     _describe(network)
     click.echo("\n".join([*notes, f"Wrote {output}."]))

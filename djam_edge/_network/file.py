@@ -12,9 +12,18 @@ from pydantic import ValidationError
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import write_atomically
 from djam_edge._network.checks import check_network, explain
+from djam_edge._network.comments import carry_comments
 from djam_edge._network.model import FORMAT, Network
 
 MAX_BYTES = 200_000_000
+
+_HINTS = {
+    "top": "# A djam-edge network. Edit it freely: every command checks it. Keep secrets out.",
+    "brokers": '# brokers = ["mqtts://hub.local:8883"]',
+    "source": "# What the boards read. A sensor may have a `source` of its own.",
+    "no source": '# [source]\n# kind = "ds18b20"',
+    "sensors": '# To deploy, give each sensor its SSH destination: board = "pi@shed.local"',
+}
 
 
 def _decode(content: bytes) -> str:
@@ -102,18 +111,18 @@ def _lines(network: Network) -> Iterator[str]:
     if network.heartbeat_s == usual_heartbeat_s(network.step_s):
         del document["heartbeat_s"]  # so that it follows an edited step_s
 
-    yield "# A djam-edge network. Edit it freely: every command checks it. Keep secrets out."
+    yield _HINTS["top"]
     yield from _assignments(document if edges else document | {"edges": []})
     yield "\n[mqtt]"
     if not mqtt["brokers"]:
         del mqtt["brokers"]
-        yield '# brokers = ["mqtts://hub.local:8883"]'
+        yield _HINTS["brokers"]
     yield from _assignments(mqtt)
-    yield "\n# What the boards read. A sensor may have a `source` of its own."
-    yield from ["[source]", *_assignments(source)] if source else ['# [source]\n# kind = "ds18b20"']
+    yield "\n" + _HINTS["source"]
+    yield from ["[source]", *_assignments(source)] if source else [_HINTS["no source"]]
     for group, tables in groups.items():
         if group == "sensors":
-            yield '\n# To deploy, give each sensor its SSH destination: board = "pi@shed.local"'
+            yield "\n" + _HINTS["sensors"]
         for name, table in tables.items():
             yield f"\n[{group}.{_key(name)}]"
             yield from _assignments(table)
@@ -122,5 +131,11 @@ def _lines(network: Network) -> Iterator[str]:
         yield from _assignments(edge)
 
 
-def write_network(path: Path, network: Network) -> None:
-    write_atomically(path, "\n".join(_lines(network)) + "\n")
+def write_network(path: Path, network: Network, *, keep_comments: bool = False) -> None:
+    """To keep its comments, `path` must hold a network already."""
+    text = "\n".join(_lines(network)) + "\n"
+    if keep_comments:
+        read_network(path, drop_loose_edges=True)  # it may have been edited during a long plan
+        hints = "\n".join(_HINTS.values()).split("\n")
+        text = carry_comments(_decode(path.read_bytes()), text, ignored=hints)
+    write_atomically(path, text)

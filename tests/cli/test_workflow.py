@@ -67,7 +67,7 @@ def test_a_channel_that_is_never_read_has_no_estimate_and_no_error(folder):
 def test_planning_again_keeps_what_the_owner_wrote(folder):
     path = folder / "network.toml"
     text = path.read_text().replace("# brokers", "brokers").replace('"djam"', '"shed"', 1)
-    text = text.replace("[sensors.s1]", '[sensors.s1]\nboard = "pi@one"')
+    text = text.replace("[sensors.s1]", '[sensors.s1]\nboard = "pi@one"  # by the door')
     path.write_text(text.replace('unit = ""', 'unit = "°C"').replace("= 600.0", "= 60"))
     before = read_network(path)
     djam("plan", "sensors.csv", "--history", "readings.csv", "--zones", "2", cwd=folder)
@@ -76,6 +76,7 @@ def test_planning_again_keeps_what_the_owner_wrote(folder):
     assert (after.sensors["s1"].board, after.channels["value"].unit) == ("pi@one", "°C")
     assert after.sensors["s1"].offset != before.sensors["s1"].offset
     assert list(after.zones) == ["zone1", "zone2"]
+    assert 'board = "pi@one"  # by the door' in path.read_text()
 
 
 def test_planning_again_without_the_history_keeps_the_fit_of_the_sensors_that_remain(folder):
