@@ -25,6 +25,7 @@ _USUAL_STEPS_US = SECOND_US * np.r_[
 ]  # fmt: skip
 _STEP_OF_ONE_TIME_US = 60 * SECOND_US
 _MOST_STEPS_PER_TIME = 1000
+_YEAR_US = 365 * DAY_US
 
 
 @dataclass(frozen=True)
@@ -63,13 +64,23 @@ def spell_time(time_us: int) -> str:
     return f"{np.datetime64(int(time_us) // SECOND_US, 's')}Z"
 
 
+def _count_unset(moments: Microseconds) -> int:
+    """An unset clock runs briefly in 1970 or before, then leaps. An old record does neither."""
+    early = int(np.searchsorted(moments, _YEAR_US))
+    if not early or moments[-1] <= 10 * _YEAR_US:
+        return 0
+    gaps = np.diff(moments[: early + 1])
+    leaps = gaps > 2 * _YEAR_US
+    return early if leaps[-1] and gaps[~leaps].sum() < _YEAR_US else 0
+
+
 def without_strays(path: Path, series: list[Series], warn: Callable[[str], None]) -> list[Series]:
     """Drop the few times far from all others, which an unset clock or a typing slip leaves."""
     moments = _moments(series)
     if len(moments) < 3:
         return series
     gaps = np.diff(moments)
-    unset = np.searchsorted(moments, 365 * DAY_US) if moments[-1] > 3650 * DAY_US else 0
+    unset = _count_unset(moments)
     margin = max((len(moments) - unset) // 20, len(moments) - unset > 2)
     low, high = unset + margin, len(moments) - 1 - margin
     usual_gap = np.quantile(gaps, 0.5, method="lower")

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from djam_edge import DjamError
@@ -88,12 +89,31 @@ def test_a_few_repeats_are_merged_and_many_refused(files):
     assert columns(files.read(doubled, step_s=60))["a"][:2] == [0.5, 2.5]
 
 
-def test_a_long_time_on_an_unset_clock_is_left_out(files):
+@pytest.mark.parametrize(
+    "unset_days", [["1970-01-01"], ["1969-12-31"], ["1900-01-01", "1970-01-01", "1970-02-01"]]
+)
+def test_a_long_time_on_an_unset_clock_is_left_out(files, unset_days):
     stamps = [
-        f"{day}T00:{minute:02}" for day in ("1970-01-01", "2024-03-14") for minute in range(30)
+        f"{day}T00:{minute:02}" for day in [*unset_days, "2024-03-14"] for minute in range(30)
     ]
     assert len(files.read("time,a\n" + "".join(f"{stamp},1\n" for stamp in stamps)).times) == 30
-    assert files.warned("left out 30 times")
+    assert files.warned(f"left out {30 * len(unset_days)} times")
+
+
+@pytest.mark.parametrize(
+    "spans",
+    [
+        [("1947", "1996")],
+        [("1970-12", "1985")],
+        [("1961", "1969"), ("1990", "1995")],
+        [("1895", "1930")],
+    ],
+)
+def test_an_old_record_is_no_unset_clock(files, spans):
+    sundays = [day for span in spans for day in pd.date_range(*span, freq="W", tz="UTC")]
+    readings = files.read("time,a\n" + "".join(f"{day:%Y-%m-%d},1\n" for day in sundays))
+    read = ~np.isnan(readings.values.ravel())
+    assert list(readings.times[read]) == sundays
 
 
 def test_two_campaigns_keep_the_gap_between_them(files):
