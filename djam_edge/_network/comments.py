@@ -30,11 +30,11 @@ class _Comments:
 
 
 def _statements(text: str) -> Iterator[tuple[str, list[str]]]:
-    """The code and the comments of each line. A value that spans several lines counts as one."""
+    """The code and comments of each ended line. A value that spans several lines counts as one."""
     code: list[str] = []
     comments: list[str] = []
     depth = 0
-    for match in _TOKEN.finditer(text + "\n"):
+    for match in _TOKEN.finditer(text):
         token = match[0]
         if token.startswith("#"):
             comments.append(token.rstrip())
@@ -80,7 +80,7 @@ def _collect(text: str, ignored: Collection[str]) -> dict[Place, _Comments]:
     found: defaultdict[Place, _Comments] = defaultdict(_Comments)
     waiting: list[str] = []
     last_in_block: Place | None = None
-    for place, _, comments in _placed(text + "\n"):
+    for place, _, comments in _placed(text + "\n\n"):  # ends the last line and the last block
         if place:
             if waiting or comments:
                 found[place].above += waiting + comments[:-1]
@@ -117,7 +117,7 @@ def carry_comments(old: str, new: str, *, ignored: Collection[str]) -> str:
     """`new`, with each comment of `old` at the same table or key. Both must be valid networks."""
     if all(comment.rstrip() in ignored for comment in re.findall("#.*", old)):
         return new
-    found, statements = _collect(old, ignored), list(_placed(new.removesuffix("\n")))
+    found, statements = _collect(old, ignored), list(_placed(new))
     _rehome(found, {place for place, _, _ in statements})
     lines: list[str] = []
     for place, code, comments in statements:

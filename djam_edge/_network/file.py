@@ -63,12 +63,13 @@ def usual_heartbeat_s(step_s: float) -> float:
     return min(max(1.5 * step_s, 1.0), 86400.0)
 
 
-def read_network(path: Path, *, drop_loose_edges: bool = False) -> Network:
-    """A loose edge is one whose sensor has been deleted from the file."""
+def _read(path: Path, *, drop_loose_edges: bool) -> tuple[Network, str]:
+    """The checked network, and the text that it came from."""
     try:
         if path.stat().st_size > MAX_BYTES:
             raise DjamError(f"is larger than the {MAX_BYTES // 10**6} MB that a network may take.")
-        document = _parse(_decode(path.read_bytes()))
+        text = _decode(path.read_bytes())
+        document = _parse(text)
         try:
             network = Network.model_validate(document)
         except ValidationError as error:
@@ -82,7 +83,12 @@ def read_network(path: Path, *, drop_loose_edges: bool = False) -> Network:
         raise DjamError(f"{path}: cannot be read: {error.strerror}.") from error
     except DjamError as error:
         raise DjamError(f"{path}: {error}") from error
-    return network
+    return network, text
+
+
+def read_network(path: Path, *, drop_loose_edges: bool = False) -> Network:
+    """A loose edge is one whose sensor has been deleted from the file."""
+    return _read(path, drop_loose_edges=drop_loose_edges)[0]
 
 
 def _key(name: str) -> str:
@@ -135,7 +141,7 @@ def write_network(path: Path, network: Network, *, keep_comments: bool = False) 
     """To keep its comments, `path` must hold a network already."""
     text = "\n".join(_lines(network)) + "\n"
     if keep_comments:
-        read_network(path, drop_loose_edges=True)  # it may have been edited during a long plan
+        _, old = _read(path, drop_loose_edges=True)  # it may have been edited during a long plan
         hints = "\n".join(_HINTS.values()).split("\n")
-        text = carry_comments(_decode(path.read_bytes()), text, ignored=hints)
+        text = carry_comments(old, text, ignored=hints)
     write_atomically(path, text)
