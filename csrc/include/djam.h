@@ -103,6 +103,19 @@ typedef enum djam_status {
     DJAM_UNCHECKED, /* No neighbour has a reading to compare it with. */
 } djam_status;
 
+/* Why a reading is suspect or unchecked. */
+typedef enum djam_reason {
+    DJAM_NO_REASON,
+    DJAM_STUCK,         /* It holds one value while the neighbours move. */
+    DJAM_OFFSET,        /* It jumped, and has stayed off. */
+    DJAM_DRIFT,         /* It has moved away by degrees. */
+    DJAM_SPIKE,         /* It has just jumped. */
+    DJAM_NOISE,         /* It scatters far more than it should. */
+    DJAM_RANGE,         /* It is outside valid_min to valid_max. */
+    DJAM_LEARNING,      /* Unchecked: the node has not seen enough yet. */
+    DJAM_NO_NEIGHBOURS, /* Unchecked: no neighbour predicts it, or none has a reading. */
+} djam_reason;
+
 /* A node with a fixed loss has a value alone: the other numbers are NaN. A sensor node with no
  * history has a NaN value and sd until it, or a node up to six hops away, has had a reading. */
 typedef struct djam_estimate {
@@ -110,6 +123,8 @@ typedef struct djam_estimate {
     double value;
     double sd;
     djam_status status;
+    djam_reason reason;
+    double bias; /* How far the sensor reads too high, its noise aside. NaN if missing. */
 } djam_estimate;
 
 /* What became of a frame. The last four leave the node's memory exactly as it was. */

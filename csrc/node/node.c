@@ -279,11 +279,18 @@ bool djam_settled(const djam_node *node)
 djam_estimate djam_estimate_of(const djam_node *node, unsigned channel)
 {
     const djam_channel *own = &node->channels[channel];
-    djam_estimate estimate = {own->reading, own->model, own->sd, (djam_status)own->status};
+    djam_estimate estimate = {own->reading, own->model, own->sd, (djam_status)own->status,
+                              DJAM_NO_REASON, NAN};
     if (node->config->sensors)
         estimate.value = djam_field_value(node, channel, own->model);
     if (node->config->sensors && djam_field_is_clueless(node, channel))
         estimate.value = estimate.sd = NAN;
+    if (own->status == DJAM_SUSPECT)
+        estimate.reason = !own->valid ? DJAM_RANGE : own->next.stuck ? DJAM_STUCK : DJAM_OFFSET;
+    if (own->status == DJAM_UNCHECKED)
+        estimate.reason = DJAM_NO_NEIGHBOURS;
+    if (own->present)
+        estimate.bias = own->status == DJAM_SUSPECT ? own->reading - estimate.value : 0;
     return estimate;
 }
 

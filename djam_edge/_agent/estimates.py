@@ -54,7 +54,7 @@ class Estimates(Duty):
 
     def _messages(self) -> Iterator[EstimateMessage]:
         """Without their time, so that they can be compared."""
-        for channel, decimals, problem, (reading, estimate, sd, status) in zip(
+        for channel, decimals, problem, (reading, estimate, sd, status, _, _) in zip(
             self._channels,
             self._decimals,
             self._problems(),

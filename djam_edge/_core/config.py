@@ -9,6 +9,8 @@ from typing import Any, NotRequired, TypedDict
 
 MAX_DIMENSION = 16
 MAX_LINKS = 64
+ESTIMATE_FIELDS = 6
+"""The length of a row of Node.estimates()."""
 
 
 class LinkConfig(TypedDict):
@@ -42,6 +44,20 @@ class Status(IntEnum):
     SUSPECT = 1
     MISSING = 2
     UNCHECKED = 3
+
+
+class Reason(IntEnum):
+    """Why a reading is suspect or, from LEARNING on, unchecked."""
+
+    NONE = 0
+    STUCK = 1
+    OFFSET = 2
+    DRIFT = 3
+    SPIKE = 4
+    NOISE = 5
+    RANGE = 6
+    LEARNING = 7
+    NO_NEIGHBOURS = 8
 
 
 class LinkState(IntEnum):

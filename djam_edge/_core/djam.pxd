@@ -36,8 +36,8 @@ cdef extern from "djam.h" nogil:
         const djam_loss *loss
 
     ctypedef struct djam_estimate:
-        double reading, value, sd
-        int status
+        double reading, value, sd, bias
+        int status, reason
 
     ctypedef struct djam_link_info:
         int state

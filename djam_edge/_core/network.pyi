@@ -28,7 +28,7 @@ class Wiring:
     def run(self, until_ms: int) -> None:
         """Ctrl-C stops it."""
     def estimates(self, rows: NDArray[np.float64]) -> None:
-        """Fill (boards, dimension, 4) with each board's latest settled Node.estimates()."""
+        """Fill (boards, dimension, 6) with each board's latest settled Node.estimates()."""
     def traffic(self) -> list[tuple[int, int]]:
         """The frames and the bytes that each board has sent."""
     def receipts(self) -> list[int]: ...

@@ -89,7 +89,7 @@ cdef class Wiring:
         for index in range(count * self.dimension):
             self.readings[index] = NAN
             self.shown[index].reading = self.shown[index].value = self.shown[index].sd = NAN
-            self.shown[index].status = DJAM_MISSING
+            self.shown[index].status, self.shown[index].bias = DJAM_MISSING, NAN
         for index in range(count):
             node, board = self.nodes[index], &self.network.boards[index]
             if (node.config.dimension, node.config.link_count) != (
@@ -176,6 +176,7 @@ cdef class Wiring:
                 shown = &self.shown[index * self.dimension + channel]
                 rows[index, channel, 0], rows[index, channel, 1] = shown.reading, shown.value
                 rows[index, channel, 2], rows[index, channel, 3] = shown.sd, shown.status
+                rows[index, channel, 4], rows[index, channel, 5] = shown.reason, shown.bias
 
     def traffic(self):
         return [

@@ -32,8 +32,8 @@ class Node:
     def wait_ms(self, now_ms: int) -> int: ...
     def reconnected(self) -> None:
         """Frames may have been lost: send to each neighbour again, and ask for its latest."""
-    def estimates(self) -> list[tuple[float, float, float, int]]:
-        """(reading, estimate, sd, Status) for each dimension, as of the last `poll`."""
+    def estimates(self) -> list[tuple[float, float, float, int, int, float]]:
+        """(reading, estimate, sd, Status, Reason, bias) for each dimension, as of the last `poll`."""
     def links(self) -> list[tuple[int, int, int]]:
         """(LinkState, sequence last sent, sequence last accepted) for each link.
 

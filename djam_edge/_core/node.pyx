@@ -128,7 +128,10 @@ cdef class Node:
         rows = []
         for channel in range(self.config.dimension):
             estimate = djam_estimate_of(self.node, channel)
-            rows.append((estimate.reading, estimate.value, estimate.sd, estimate.status))
+            rows.append((
+                estimate.reading, estimate.value, estimate.sd, estimate.status, estimate.reason,
+                estimate.bias,
+            ))
         return rows
 
     def links(self):

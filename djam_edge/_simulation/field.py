@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from djam_edge._core.config import ESTIMATE_FIELDS
 from djam_edge._network.model import Network
 from djam_edge._network.nodes import node_configs
 from djam_edge._simulation.faults import Faults
@@ -48,12 +49,11 @@ def run_field(
     seed: int = 0,
     progress: Callable[[int], None] = lambda _: None,
 ) -> FieldRun:
-    rows = np.empty((*readings.values.shape, 4))
+    rows = np.empty((*readings.values.shape, ESTIMATE_FIELDS))
     for step, world in enumerate(play(network, readings, faults, seed)):
         rows[step] = world.estimates()
         progress(step + 1)
-    estimates = Estimates(readings, rows[..., 1], rows[..., 2], rows[..., 3].astype(np.uint8))
-    return FieldRun(estimates, np.array(world.wiring.traffic()))
+    return FieldRun(Estimates.from_rows(readings, rows), np.array(world.wiring.traffic()))
 
 
 def simulate(network: Network, readings: Readings) -> Estimates:

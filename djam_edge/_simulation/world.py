@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
-from djam_edge._core.config import NodeConfig
+from djam_edge._core.config import ESTIMATE_FIELDS, NodeConfig
 from djam_edge._core.network import Wiring
 from djam_edge._core.node import Node
 from djam_edge._simulation.faults import Faults, frame_faults
@@ -44,7 +44,8 @@ class World:
         self.nodes = [Node(config, 0, 0) for config in configs.values()]
         self.wiring = Wiring(self.nodes, self._far_ends, self._bits())
         self.wiring.set_faults(frame_faults(faults))
-        self._rows = np.empty((len(self.nodes), len(next(iter(configs.values()))["tolerance"]), 4))
+        dimension = len(next(iter(configs.values()))["tolerance"])
+        self._rows = np.empty((len(self.nodes), dimension, ESTIMATE_FIELDS))
 
         for board, far_ends in enumerate(self._far_ends):
             rate = 1 + faults.clock_drift * self._random.uniform(-1, 1)

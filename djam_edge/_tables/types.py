@@ -39,3 +39,12 @@ class Estimates:
     sd: NDArray[np.float64]
     status: NDArray[np.uint8]
     """Values of Status."""
+    reason: NDArray[np.uint8]
+    """Values of Reason."""
+    bias: NDArray[np.float64]
+
+    @classmethod
+    def from_rows(cls, readings: Readings, rows: NDArray[np.float64]) -> "Estimates":
+        """The last axis of `rows` is a row of Node.estimates()."""
+        _, estimate, sd, status, reason, bias = np.moveaxis(rows, -1, 0)
+        return cls(readings, estimate, sd, status.astype(np.uint8), reason.astype(np.uint8), bias)

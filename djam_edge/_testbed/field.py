@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
+from djam_edge._core.config import ESTIMATE_FIELDS
 from djam_edge._network.model import Network
 from djam_edge._network.nodes import node_configs
 from djam_edge._site.settings import agent_settings
@@ -26,11 +27,11 @@ class FieldBed:
         self.step_seconds: list[float] = []
         """For each step so far, the time from feeding the readings to rest."""
         self._fleet, self._readings = fleet, readings
-        self._rows = np.full((*readings.values.shape, 4), np.nan)
+        self._rows = np.full((*readings.values.shape, ESTIMATE_FIELDS), np.nan)
         self._at_start = self._sent_so_far()
 
     def steps(self) -> Iterator[NDArray[np.float64]]:
-        """Run each step, and yield (reading, estimate, sd, status) by sensor and channel."""
+        """Run each step, and yield a row of Node.estimates() by sensor and channel."""
         sensors = self._readings.sensors
         for values, row in zip(self._readings.values, self._rows, strict=True):
             began_s = time.perf_counter()
@@ -42,8 +43,7 @@ class FieldBed:
     @property
     def estimates(self) -> Estimates:
         """Once all steps have run."""
-        _, estimate, sd, status = np.moveaxis(self._rows, -1, 0)
-        return Estimates(self._readings, estimate, sd, status.astype(np.uint8))
+        return Estimates.from_rows(self._readings, self._rows)
 
     @property
     def traffic(self) -> tuple[float, float]:
