@@ -57,7 +57,9 @@ def estimates_of(steps: int) -> Estimates:
     values = wide.to_numpy()[..., None]
     readings = Readings(pd.DatetimeIndex(wide.index), 600, tuple(wide.columns), ("value",), values)
     sd = np.random.default_rng(2).uniform(0.04, 0.06, values.shape)
-    return Estimates(readings, values + sd, sd, np.zeros(values.shape, np.uint8))
+    codes = np.zeros(values.shape, np.uint8)
+    bias = np.random.default_rng(3).normal(0, 0.01, values.shape)
+    return Estimates(readings, values + sd, sd, codes, codes, bias)
 
 
 def write_with_pandas(path: Path, estimates: Estimates) -> None:
@@ -65,7 +67,8 @@ def write_with_pandas(path: Path, estimates: Estimates) -> None:
     arrays = {"reading": readings.values, "estimate": estimates.estimate, "sd": estimates.sd}
     index = pd.MultiIndex.from_product([readings.times.astype(str), readings.sensors])
     rows = pd.DataFrame({name: array.ravel() for name, array in arrays.items()}, index)
-    rows.assign(status="ok").to_csv(path, float_format="%.6g")
+    rows = rows.assign(status="ok", reason="", bias=estimates.bias.ravel())
+    rows.to_csv(path, float_format="%.6g")
 
 
 def cost(job: Callable[..., None], path: Path, steps: int | None) -> tuple[float, float]:

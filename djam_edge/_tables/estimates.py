@@ -5,12 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from djam_edge._base.files import replacing
-from djam_edge._core.config import Status
+from djam_edge._core.config import Reason, Status
 from djam_edge._tables.types import Estimates
 from djam_edge._tables.writing import ROWS_AT_ONCE, csv_lines, number_cells, text_cells, time_cells
 
 _SD_DIGITS = 4
 _STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
+_REASON_NAMES = np.array([reason.name.lower() if reason else "" for reason in Reason], object)
 
 
 def write_estimates(path: Path, estimates: Estimates) -> None:
@@ -22,7 +23,7 @@ def write_estimates(path: Path, estimates: Estimates) -> None:
     digits = _estimate_digits(estimates)
     steps_at_once = ROWS_AT_ONCE // (len(readings.sensors) * len(readings.channels)) + 1
     with replacing(path) as stream:
-        stream.write(f"time,{','.join(names)},reading,estimate,sd,status\n".encode())
+        stream.write(f"time,{','.join(names)},reading,estimate,sd,status,reason,bias\n".encode())
         for first in range(0, len(times), steps_at_once):
             steps = slice(first, first + steps_at_once)
             stream.write(
@@ -33,6 +34,8 @@ def write_estimates(path: Path, estimates: Estimates) -> None:
                     number_cells(estimates.estimate[steps], digits),
                     number_cells(estimates.sd[steps], _SD_DIGITS),
                     _STATUS_NAMES[estimates.status[steps]],
+                    _REASON_NAMES[estimates.reason[steps]],
+                    number_cells(estimates.bias[steps], digits),
                 )
             )
 

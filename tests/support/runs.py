@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from djam_edge._core.config import Status
+from djam_edge._core.config import Reason, Status
 from djam_edge._network.model import Channel, Edge, Network, Sensor
 from djam_edge._tables.types import Estimates, Readings
 
@@ -28,14 +28,26 @@ class Run:
         self.values = (field + np.random.default_rng(0).normal(0, 0.05, field.shape)).round(2)
         times = pd.date_range("2024-03-14", periods=steps, freq="10min", tz="UTC")
         readings = Readings(times, 600.0, tuple(ids), tuple(units), self.values)
-        status = np.zeros(field.shape, np.uint8)
-        self.estimates = Estimates(readings, field, np.full(field.shape, 0.1), status)
+        status, reason = np.zeros((2, *field.shape), np.uint8)
+        sd, bias = np.full(field.shape, 0.1), np.zeros(field.shape)
+        self.estimates = Estimates(readings, field, sd, status, reason, bias)
 
-    def lie(self, steps, sensor, by=None, at=None, channel=0):
+    def lie(self, steps, sensor, by=None, at=None, channel=0, reason=None):
         place = steps, sensor, channel
         self.values[place] = self.estimates.estimate[place] + by if at is None else at
         self.estimates.status[place] = Status.SUSPECT
+        self.estimates.reason[place] = reason or (Reason.OFFSET if at is None else Reason.STUCK)
+        self.estimates.bias[place] = self.values[place] - self.estimates.estimate[place]
+
+    def leave_unchecked(self, steps, sensor, reason):
+        self.estimates.status[steps, sensor] = Status.UNCHECKED
+        self.estimates.reason[steps, sensor] = reason
 
     def silence(self, steps, sensor):
         self.values[steps, sensor] = np.nan
         self.estimates.status[steps, sensor] = Status.MISSING
+        self.estimates.reason[steps, sensor] = Reason.NONE
+        self.estimates.bias[steps, sensor] = np.nan
+
+    def forget_positions(self):
+        self.network.sensors = dict.fromkeys(self.network.sensors, Sensor())

@@ -1,12 +1,17 @@
 import csv
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from djam_edge._core.config import Reason
 from djam_edge._tables import estimates as writer
 from djam_edge._tables.readings import read_readings
 from djam_edge._tables.types import Estimates, Readings
+from support.runs import Run
+
+GOLDEN = Path(__file__).parents[1] / "golden/estimates-with-reasons.csv"
 
 
 def write(path, values, sensors, channels=("value",), sd=0.1, step="10min"):
@@ -15,7 +20,8 @@ def write(path, values, sensors, channels=("value",), sd=0.1, step="10min"):
     readings = Readings(times, pd.Timedelta(step).total_seconds(), sensors, channels, values)
     status = np.where(np.isnan(values), 2, 0).astype(np.uint8)
     estimate = np.nan_to_num(values) + sd / 3
-    writer.write_estimates(path, Estimates(readings, estimate, np.full(values.shape, sd), status))
+    sds, reason = np.full(values.shape, sd), np.zeros_like(status)
+    writer.write_estimates(path, Estimates(readings, estimate, sds, status, reason, 0 * values))
     with path.open(newline="", encoding="utf-8") as stream:
         return list(csv.DictReader(stream))
 
@@ -23,12 +29,25 @@ def write(path, values, sensors, channels=("value",), sd=0.1, step="10min"):
 def test_format(tmp_path):
     write(tmp_path / "out.csv", [20.5, np.nan, 21, 0.1 + 0.2], ("007", "b"))
     assert (tmp_path / "out.csv").read_bytes() == (
-        b"time,sensor,reading,estimate,sd,status\n"
-        b"2024-03-14T00:00:00Z,007,20.5,20.5333,0.1,ok\n"
-        b"2024-03-14T00:00:00Z,b,,0.0333333,0.1,missing\n"
-        b"2024-03-14T00:10:00Z,007,21,21.0333,0.1,ok\n"
-        b"2024-03-14T00:10:00Z,b,0.30000000000000004,0.333333,0.1,ok\n"
+        b"time,sensor,reading,estimate,sd,status,reason,bias\n"
+        b"2024-03-14T00:00:00Z,007,20.5,20.5333,0.1,ok,,0\n"
+        b"2024-03-14T00:00:00Z,b,,0.0333333,0.1,missing,,\n"
+        b"2024-03-14T00:10:00Z,007,21,21.0333,0.1,ok,,0\n"
+        b"2024-03-14T00:10:00Z,b,0.30000000000000004,0.333333,0.1,ok,,0\n"
     )
+
+
+def test_every_reason_keeps_its_name(tmp_path):
+    run = Run(["a"], len(Reason))
+    run.values[:] = run.estimates.estimate[:] = 20
+    for reason in list(Reason)[1:]:
+        if reason < Reason.LEARNING:
+            run.lie(reason, 0, by=-1.23456, reason=reason)
+        else:
+            run.leave_unchecked(reason, 0, reason)
+    writer.write_estimates(tmp_path / "out.csv", run.estimates)
+    assert (tmp_path / "out.csv").read_text() == GOLDEN.read_text()
+    np.testing.assert_array_equal(read_readings(GOLDEN, warn=pytest.fail).values, run.values)
 
 
 def test_channels_and_short_steps_come_back_across_chunks(tmp_path, monkeypatch):
