@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from djam_edge._agent.agent import Agent, Duty
 from djam_edge._agent.loop import NEVER_MS
 from djam_edge._agent.messages import FORMAT, EstimateMessage, encode
-from djam_edge._core.config import Status
+from djam_edge._core.config import Reason, Status
 
 _SPACING_MS = 100
 """The least time between two estimates of one step."""
@@ -54,7 +54,7 @@ class Estimates(Duty):
 
     def _messages(self) -> Iterator[EstimateMessage]:
         """Without their time, so that they can be compared."""
-        for channel, decimals, problem, (reading, estimate, sd, status, _, _) in zip(
+        for channel, decimals, problem, (reading, estimate, sd, status, reason, bias) in zip(
             self._channels,
             self._decimals,
             self._problems(),
@@ -72,6 +72,8 @@ class Estimates(Duty):
                 sd=_number(sd, decimals),
                 status=Status(status).name.lower(),
                 suspect=int(status == Status.SUSPECT),
+                reason=Reason(reason).name.lower() if reason else None,
+                bias=_number(bias, decimals),
             )
             if problem:
                 message["problem"] = problem
@@ -83,4 +85,5 @@ def _decimals(tolerance: float) -> int:
 
 
 def _number(value: float, decimals: int) -> float | None:
-    return round(value, decimals) if math.isfinite(value) else None
+    # Adding zero turns -0.0, as a healthy bias often rounds, into 0.0.
+    return round(value, decimals) + 0.0 if math.isfinite(value) else None

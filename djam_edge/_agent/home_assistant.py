@@ -1,4 +1,4 @@
-"""What tells Home Assistant about a sensor: a device with an estimate and a fault for each channel.
+"""What tells Home Assistant about a sensor: a device with three entities for each channel.
 
 Publish `discovery` retained on connecting, and again whenever `is_birth` says so.
 """
@@ -51,10 +51,11 @@ def discovery(network: str, sensor: str, units: Mapping[str, str]) -> list[tuple
     }
     messages = []
     for channel, unit in units.items():
-        state_topic = topics.estimate(sensor, channel)
+        state_topic, spelt_unit = topics.estimate(sensor, channel), _UNIT_SPELLINGS.get(unit, unit)
         for component, role, entity in (
-            ("sensor", "estimate", _estimate(channel, _UNIT_SPELLINGS.get(unit, unit))),
+            ("sensor", "estimate", _estimate(channel, spelt_unit)),
             ("binary_sensor", "fault", _fault(channel, state_topic)),
+            ("sensor", "bias", _bias(channel, spelt_unit)),
         ):
             object_id = f"{_escaped(channel)}-{role}"
             own = {"unique_id": f"{device_id}-{object_id}", "state_topic": state_topic}
@@ -63,20 +64,34 @@ def discovery(network: str, sensor: str, units: Mapping[str, str]) -> list[tuple
     return messages
 
 
-def _estimate(channel: str, unit: str) -> dict[str, object]:
+def _measurement(name: str, template: str, unit: str) -> dict[str, object]:
     entity: dict[str, object] = {
-        "name": channel,
+        "name": name,
         # A null renders as None, which Home Assistant shows as unknown.
-        "value_template": "{{ value_json.estimate }}",
+        "value_template": template,
         "state_class": "measurement",
         "suggested_display_precision": 2,
     }
     if unit:
         entity["unit_of_measurement"] = unit
+    return entity
+
+
+def _estimate(channel: str, unit: str) -> dict[str, object]:
+    entity = _measurement(channel, "{{ value_json.estimate }}", unit)
     for device_class, class_units, name_pattern in _DEVICE_CLASSES:
         if unit in class_units and re.search(name_pattern, channel, re.IGNORECASE):
             return entity | {"device_class": device_class}
     return entity
+
+
+def _bias(channel: str, unit: str) -> dict[str, object]:
+    """With no device class: as a temperature, a bias of 0 °C would be shown as 32 °F."""
+    return _measurement(f"{channel} bias", "{{ value_json.get('bias') }}", unit) | {
+        "entity_category": "diagnostic",
+        # It moves at each step, and each move of an enabled entity is a row in the database.
+        "enabled_by_default": False,
+    }
 
 
 def _fault(channel: str, state_topic: str) -> dict[str, object]:
@@ -88,7 +103,7 @@ def _fault(channel: str, state_topic: str) -> dict[str, object]:
         # Only what changes rarely: Home Assistant stores a row at each change of an attribute.
         "json_attributes_topic": state_topic,
         "json_attributes_template": "{{ {'status': value_json.status, "
-        "'problem': value_json.get('problem')} | tojson }}",
+        "'reason': value_json.get('reason'), 'problem': value_json.get('problem')} | tojson }}",
     }
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from djam_edge import __version__
 from djam_edge._agent import home_assistant
 from djam_edge._agent.agent import Agent, Duty, Host
+from djam_edge._agent.alarms import Alarms
 from djam_edge._agent.estimates import Estimates
 from djam_edge._agent.health import Health
 from djam_edge._agent.journal import log
@@ -64,6 +65,7 @@ def _sensor_agent(host: Host, sensor: str) -> Agent:
         State(agent, Path(folder))
     feed = Sampling(agent).feed
     Estimates(agent, lambda: feed.problems)
+    Alarms(agent)
     Health(agent)
     if host.settings["home_assistant"]:
         _Discovery(agent)

@@ -20,6 +20,10 @@ class EstimateMessage(TypedDict):
     """ok, suspect, missing or unchecked."""
     suspect: int
     """1 or 0, for collectors that drop strings and booleans."""
+    reason: str | None
+    """Why it is suspect or unchecked: a name of Reason, in lower case."""
+    bias: float | None
+    """How far the sensor reads too high."""
     problem: NotRequired[str]
     """Why the source gave no reading."""
 

@@ -35,3 +35,9 @@ def format_duration(seconds: float) -> str:
         if seconds and seconds % _SECONDS_IN[unit] == 0:
             return f"{seconds / _SECONDS_IN[unit]:.0f} {unit}"
     return f"{seconds:.12g} s"
+
+
+def format_roughly(seconds: float) -> str:
+    """As a whole number of the largest unit that it holds twice."""
+    unit = next((unit for unit in ("d", "h", "min") if abs(seconds) >= 2 * _SECONDS_IN[unit]), "s")
+    return f"{round(seconds / _SECONDS_IN[unit])} {unit}"

@@ -26,7 +26,7 @@ class Report(NamedTuple):
     sensor: str
     step: int
     links: list[tuple[int, int, int]]
-    estimates: list[tuple[float, float, float, int]]
+    estimates: list[tuple[float, float, float, int, int, float]]
     messages_sent: int
     bytes_sent: int
 

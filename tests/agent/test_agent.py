@@ -69,7 +69,13 @@ def test_agents_reach_the_simulators_answer_and_leave_politely(shed, broker):
         shed.await_answer(listener)
         liar, dead = (listener.json(TOPICS.estimate(name, "value")) for name in ("liar", "dead/#1"))
         assert (liar["reading"], liar["suspect"], dead["reading"]) == (85, 1, None)
-        assert outline(liar) == outline(json.loads((GOLDEN / "estimate-1.json").read_text()))
+        first, latest = (
+            json.loads((GOLDEN / name).read_text())
+            for name in ("estimate-1.json", "estimate-1-with-reason.json")
+        )
+        assert outline(first).items() < outline(liar).items() == outline(latest).items()
+        assert (liar["format"], liar["bias"]) == (1, pytest.approx(65, abs=2))
+        assert (dead["reason"], dead["bias"]) == (None, None)
         assert dead.keys() - liar.keys() == {"problem"}
         health, released = listener.json(TOPICS.health("a")), (GOLDEN / "health-1.json").read_text()
         assert outline(health) == outline(json.loads(released))
@@ -146,9 +152,29 @@ def test_mqtt_source_and_home_assistant(shed, broker):
         listener.publish("zigbee/c", '{"t": 21.25}')
         wait_for(lambda: estimate()["reading"] == 21.25)
         assert estimate()["status"] == "unchecked"
-        assert announcements() == 2
+        assert announcements() == 3
         listener.publish("homeassistant/status", "online")
-        wait_for(lambda: announcements() == 4)
+        wait_for(lambda: announcements() == 6)
+
+
+def test_an_alarm_is_logged_once_at_its_start_and_once_at_its_end(shed, broker):
+    shed.network.sensors["liar"].source = {"kind": "mqtt", "topic": "zigbee/liar"}
+    shed.start_all(broker.url)
+    with Listener(broker.port) as listener:
+
+        def read_until(reading, words):
+            def is_logged():
+                listener.publish("zigbee/liar", reading)
+                return words in shed.log("one")
+
+            wait_for(is_logged, shed.logs)
+
+        read_until("85", "Sensor 'liar' is suspect: ")
+        shed.await_answer(listener)
+        read_until("20.1", "Sensor 'liar' is no longer suspect, after ")
+    assert shed.log("one").count("'liar' is suspect") == 1
+    assert shed.log("one").count("It reads 85, and the estimate is ") == 1
+    assert shed.log("one").count("'liar' is no longer suspect") == 1
 
 
 def test_a_settled_network_is_silent(shed, broker):

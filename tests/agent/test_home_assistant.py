@@ -16,13 +16,22 @@ def entities(units):
     return [json.loads(payload) for _, payload in discovery("house", "hall 1", units)]
 
 
-def test_each_channel_has_an_estimate_and_a_fault_on_one_device():
+def test_each_channel_has_an_estimate_a_fault_and_a_bias_on_one_device():
     estimate, fault, *others = entities({"temperature": "°C", "humidity": "%"})
-    assert len(others) == 2
+    assert len(others) == 4
     assert estimate["state_topic"] == "djam/house/estimate/hall%201/temperature"
     assert estimate["availability_topic"] == "djam/house/availability/hall%201"
     assert (fault["state_topic"], fault["device_class"]) == (estimate["state_topic"], "problem")
     assert all(other["device"] == estimate["device"] for other in [fault, *others])
+
+
+def test_the_bias_is_never_converted_and_fills_no_database_unasked():
+    _, fault, bias = entities({"temperature": "degC"})
+    assert "'reason'" in fault["json_attributes_template"]
+    assert "bias" not in fault["json_attributes_template"]
+    assert "bias" in bias["value_template"]
+    assert (bias["unit_of_measurement"], bias.get("device_class")) == ("°C", None)
+    assert (bias["entity_category"], bias["enabled_by_default"]) == ("diagnostic", False)
 
 
 @pytest.mark.parametrize(
@@ -36,7 +45,7 @@ def test_each_channel_has_an_estimate_and_a_fault_on_one_device():
     ],
 )
 def test_a_device_class_is_given_only_with_a_unit_that_suits_it(channel, unit, expected):
-    estimate, _ = entities({channel: unit})
+    estimate, *_ = entities({channel: unit})
     assert (estimate.get("device_class"), estimate.get("unit_of_measurement")) == expected
 
 
