@@ -68,7 +68,7 @@ def command(
     credentials_file: Path | None,
     ca_file: Path | None,
 ) -> None:
-    """Show each sensor's reading, estimate and status, and each edge that is dead or one-way.
+    """Show each sensor's reading, estimate, status and reason, and each dead or one-way edge.
 
     \b
     The exit status suits monitoring:

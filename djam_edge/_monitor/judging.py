@@ -1,7 +1,7 @@
 """From reports to a verdict. The dataclasses here are, key for key, what `--json` prints."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import StrEnum
 from typing import Literal
 
@@ -35,6 +35,8 @@ class ChannelView:
     sd: float | None = None
     status: str | None = None
     problem: str | None = None
+    reason: str | None = None
+    bias: float | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ def judge(reports: Reports, plans: Mapping[str, str], now_s: float, wall_time: f
     """`plans` has the fingerprint that each node should report. `now_s` is monotonic."""
     network = reports.network
     patience_s = _MISSED_REPORTS * max(network.step_s, network.heartbeat_s) + _SLACK_S
+    joined = {sensor for edge in network.edges for sensor in edge.between}
     sensors, links = {}, {}
     for sensor in network.sensors:
         broker, node = reports.about(sensor)
@@ -82,7 +85,7 @@ def judge(reports: Reports, plans: Mapping[str, str], now_s: float, wall_time: f
         other_plan = bool(node.health and node.health.plan != plans[sensor])
         sensors[sensor] = SensorView(
             state=state,
-            verdict=_sensor_verdict(state, other_plan, channels),
+            verdict=_sensor_verdict(state, other_plan, channels, sensor not in joined),
             age_s=None if age_s is None else round(age_s, 1),
             version=node.health.version if node.health else None,
             other_plan=other_plan,
@@ -143,16 +146,20 @@ def _channel(message: Estimate | None) -> ChannelView:
     if message is None:
         return ChannelView()
     return ChannelView(
-        message.reading, message.estimate, message.sd, message.status, message.problem
+        **{field.name: getattr(message, field.name) for field in fields(ChannelView)}
     )
 
 
 def _sensor_verdict(
-    state: NodeState, other_plan: bool, channels: dict[str, ChannelView]
+    state: NodeState, other_plan: bool, channels: dict[str, ChannelView], is_planned_alone: bool
 ) -> Verdict:
     if state in _DOWN:
         return Verdict.CRITICAL
-    all_ok = all(channel.status == "ok" for channel in channels.values())
+    # A sensor that the plan gives no edge is never checked, and nobody can mend that.
+    all_ok = all(
+        channel.status == "ok" or (is_planned_alone and channel.reason == "no_neighbours")
+        for channel in channels.values()
+    )
     return Verdict.OK if state == "online" and all_ok and not other_plan else Verdict.WARNING
 
 

@@ -26,10 +26,15 @@ class _Draft(NamedTuple):
     changed_s: float
 
 
+def _number_cell(value: float | None) -> str:
+    return "" if value is None else f"{value:.15g}"
+
+
 class Recorder:
     def __init__(self, path: Path, has_channels: bool, step_s: float) -> None:
         self._path = path
         self._has_channels = has_channels
+        self._has_reasons = True
         self._step_s = step_s
         self._step_times: dict[int, float] = {}
         self._drafts: dict[tuple[str, str], _Draft] = {}
@@ -82,13 +87,16 @@ class Recorder:
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise DjamError(f"{self._path}: is being recorded to already.") from None
-        header = f"time,sensor,{'channel,' * self._has_channels}reading,estimate,sd,status"
+        first_header = f"time,sensor,{'channel,' * self._has_channels}reading,estimate,sd,status"
+        header = f"{first_header},reason,bias"
         size = self._file.seek(0, os.SEEK_END)
         if size == 0:
             self._append(f"{header}\n")
             return
         start = os.pread(self._file.fileno(), len(header) + 8, 0)
-        if start.decode("utf-8-sig", errors="replace").splitlines()[:1] != [header]:
+        found = start.decode("utf-8-sig", errors="replace").splitlines()[:1]
+        self._has_reasons = found == [header]  # a recording of release 1 keeps its columns
+        if found not in ([header], [first_header]):
             raise DjamError(
                 f"{self._path}: exists, and its columns are not {header}. Choose another name."
             )
@@ -100,9 +108,10 @@ class Recorder:
         self._last_steps[key] = message.step
         moment = datetime.fromtimestamp(wall_time, UTC).isoformat(timespec="milliseconds")
         names = map(text_cell, key[: 1 + self._has_channels])
-        values = (message.reading, message.estimate, message.sd)
-        numbers = ("" if value is None else f"{value:.15g}" for value in values)
+        numbers = map(_number_cell, (message.reading, message.estimate, message.sd))
         cells = [moment.replace("+00:00", "Z"), *names, *numbers, message.status]
+        if self._has_reasons:
+            cells += [message.reason or "", _number_cell(message.bias)]
         self._lines.append(",".join(cells) + "\n")
 
     def _append(self, text: str) -> None:

@@ -31,6 +31,9 @@ class Estimate(_Message):
     sd: float | None
     status: Literal["ok", "suspect", "missing", "unchecked"]
     problem: str | None = None
+    reason: Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,31}$")] | None = None
+    """Any plain name, because a later agent may know more. Release 1 sends no reason or bias."""
+    bias: float | None = None
 
 
 class Health(_Message):

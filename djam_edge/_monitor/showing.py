@@ -8,6 +8,8 @@ from rich.console import Group, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
+from djam_edge._base.durations import format_roughly
+from djam_edge._base.reasons import UNCHECKED_REASONS, bias_in_words, in_words, unchecked_note
 from djam_edge._monitor.judging import ChannelView, SensorView, Snapshot, Verdict
 
 _STYLES = {
@@ -37,7 +39,7 @@ def render(snapshot: Snapshot, units: Mapping[str, str], most_rows: int | None =
     parts.append(_table(sensors, units))
     if hidden := len(snapshot.sensors) - len(sensors):
         parts.append(_text(f"and {hidden} more", "dim"))
-    return Group(*parts, *_notes(snapshot))
+    return Group(*parts, *_reasons(snapshot, units), *_notes(snapshot))
 
 
 def summary(snapshot: Snapshot) -> Text:
@@ -59,12 +61,14 @@ def _table(sensors: list[tuple[str, SensorView]], units: Mapping[str, str]) -> T
     numbers = [
         Column(name, justify="right", no_wrap=True) for name in ("reading", "estimate", "sd")
     ]
+    has_reasons = any(each.reason for _, view in sensors for each in view.channels.values())
     table = Table(
         Column("sensor", overflow="fold"),
         *(["channel"] if len(units) > 1 else []),
         *numbers,
         *(["unit"] if any(units.values()) else []),
         "status",
+        *(["reason"] if has_reasons else []),
         "node",
         Column("age", justify="right", no_wrap=True),
         "version",
@@ -75,17 +79,39 @@ def _table(sensors: list[tuple[str, SensorView]], units: Mapping[str, str]) -> T
         is_down = view.verdict is Verdict.CRITICAL
         for name, channel in view.channels.items():
             status_style = "green" if channel.status == "ok" else "yellow"
+            reason = (channel.reason or "").replace("_", " ")
             table.add_row(
                 _text(sensor),
                 *([_text(name)] if len(units) > 1 else []),
                 *(_text(cell, "dim" * is_down) for cell in _numbers(channel)),
                 *([_text(units[name])] if any(units.values()) else []),
                 _text(channel.status or "-", "dim" if is_down else status_style),
+                *([_text(reason, "dim" * is_down)] if has_reasons else []),
                 _text(view.state, "" if view.state == "online" else _STYLES[view.verdict]),
-                _age(view.age_s),
+                "-" if view.age_s is None else format_roughly(view.age_s),
                 _text(view.version or "-"),
             )
     return table
+
+
+def _reasons(snapshot: Snapshot, units: Mapping[str, str]) -> Iterator[Text]:
+    """A line for each suspect reading, and one for each kind of unchecked sensor."""
+    unchecked: dict[str, dict[str, None]] = {reason: {} for reason in UNCHECKED_REASONS}
+    for sensor, view in snapshot.sensors.items():
+        if view.verdict is Verdict.CRITICAL:
+            continue
+        for name, channel in view.channels.items():
+            if channel.reason in unchecked:
+                unchecked[channel.reason][sensor] = None
+            elif channel.reason:
+                which = f" ({name})" if len(units) > 1 else ""
+                bias = channel.bias and f" It reads {bias_in_words(channel.bias, units[name])}."
+                yield _text(
+                    f"{sensor}{which} is {channel.status}: {in_words(channel.reason)}.{bias or ''}"
+                )
+    for reason, sensors in unchecked.items():
+        if sensors:
+            yield _text(unchecked_note(reason, list(sensors)))
 
 
 def _notes(snapshot: Snapshot) -> Iterator[Text]:
@@ -115,15 +141,6 @@ def _numbers(channel: ChannelView) -> list[str]:
         "-" if value is None else f"{value:.{decimals}f}" if abs(value) < 1e9 else f"{value:.3g}"
         for value in (channel.reading, channel.estimate, channel.sd)
     ]
-
-
-def _age(age_s: float | None) -> str:
-    if age_s is None:
-        return "-"
-    for unit, seconds in (("d", 86400), ("h", 3600), ("min", 60)):
-        if abs(age_s) >= 2 * seconds:
-            return f"{age_s // seconds:.0f} {unit}"
-    return f"{round(age_s)} s"
 
 
 def _text(words: str, style: str = "") -> Text:

@@ -10,11 +10,12 @@ from rich.console import Console
 from djam_edge._agent.access import parse_broker
 from djam_edge._monitor.judging import EdgeView, is_conclusive, judge
 from djam_edge._monitor.listening import Contact, Delivery
-from djam_edge._monitor.reports import Reports
+from djam_edge._monitor.reports import Estimate, Reports
 from djam_edge._monitor.showing import render, summary
 from djam_edge._network.model import Network
 
 MAIN, SPARE = parse_broker("mqtt://main"), parse_broker("mqtt://spare")
+GOLDEN = Path(__file__).parents[1] / "golden"
 NOW = 1_800_000_000
 NETWORK = Network.model_validate(
     {
@@ -34,8 +35,8 @@ HEALTH = {"version": "0.1.0", "plan": "p", "dropped_frames": {"stale": 2}}
 class Scene:
     """Two healthy nodes, as a broker has retained them."""
 
-    def __init__(self, brokers=(MAIN,), sensors="ab"):
-        self.reports = Reports(NETWORK, list(brokers))
+    def __init__(self, brokers=(MAIN,), sensors="ab", network=NETWORK):
+        self.reports = Reports(network, list(brokers))
         for broker in brokers:
             self.reports.take(Contact(broker, None), 0)
         for sensor in sensors:
@@ -83,8 +84,55 @@ def test_the_json_keeps_its_format():
     scene = Scene()
     scene.health("a", "one_way")
     scene.estimate("b", reading=None, status="missing", problem="an empty answer")
-    golden = Path(__file__).parents[1] / "golden/status-1.json"
-    assert json.loads(json.dumps(asdict(scene.judged()))) == json.loads(golden.read_text())
+    released = json.loads((GOLDEN / "status-1.json").read_text())
+    for view in released["sensors"].values():
+        view["channels"]["t"] |= {"reason": None, "bias": None}
+    assert json.loads(json.dumps(asdict(scene.judged()))) == released
+
+    scene.estimate("a", status="suspect", reason="drift", bias=0.1)
+    released = json.loads((GOLDEN / "status-1-with-reasons.json").read_text())
+    assert json.loads(json.dumps(asdict(scene.judged()))) == released
+
+
+@pytest.mark.parametrize(
+    ("sample", "expected"),
+    [("estimate-1.json", (None, None)), ("estimate-1-with-reason.json", ("stuck", 64.858))],
+)
+def test_the_estimates_of_every_release_are_read(sample, expected):
+    message = Estimate.model_validate_json((GOLDEN / sample).read_text())
+    assert (message.reason, message.bias) == expected
+
+
+@pytest.mark.parametrize(
+    ("status", "reason", "bias", "note"),
+    [
+        ("suspect", "drift", -2.04, "b is suspect: drifting. It reads 2 °C too low."),
+        ("suspect", "noise", 0.0, "b is suspect: erratic."),
+        ("suspect", "from_a_later_release", None, "b is suspect: from a later release."),
+        ("unchecked", "learning", 0.0, "Still learning, so not checked yet: 'b'."),
+        (
+            "unchecked",
+            "no_neighbours",
+            0.0,
+            "Not checked, because no neighbour predicts them: 'b'.",
+        ),
+    ],
+)
+def test_a_reason_is_in_the_table_and_explained_below_it(status, reason, bias, note):
+    scene = Scene()
+    scene.estimate("b", status=status, reason=reason, bias=bias)
+    _, heading, _, row, last = scene.shown().splitlines()
+    assert row[heading.index("reason") :].startswith(reason.replace("_", " "))
+    assert last == note
+    scene.send("availability/b", b"offline")
+    assert note not in scene.shown()
+
+
+@pytest.mark.parametrize(("edges", "verdict"), [(NETWORK.edges, "warning"), ([], "ok")])
+def test_having_no_neighbours_is_a_warning_unless_the_plan_gives_none(edges, verdict):
+    scene = Scene(network=NETWORK.model_copy(update={"edges": edges}))
+    scene.estimate("b", status="unchecked", reason="no_neighbours")
+    assert scene.judged().verdict == verdict
 
 
 @pytest.mark.parametrize("status", ["suspect", "missing", "unchecked"])
@@ -165,6 +213,9 @@ def test_what_a_node_left_on_another_broker_is_passed_over():
         {"estimate": "20"},
         {"format": 2},
         {"status": "fine"},
+        {"reason": "=1,2"},
+        {"reason": "stuck\n"},
+        {"bias": float("nan")},
         {"sensor": "b"},
         {"time": 1e300},
     ],

@@ -7,8 +7,8 @@ from djam_edge import DjamError
 from djam_edge._monitor.recording import Recorder
 from djam_edge._monitor.reports import Estimate
 
-HEADER = "time,sensor,reading,estimate,sd,status\n"
-ROW = "1970-01-01T00:00:00.000Z,a,,20,0.5,missing\n"
+HEADER = "time,sensor,reading,estimate,sd,status,reason,bias\n"
+ROW = "1970-01-01T00:00:00.000Z,a,,20,0.5,missing,,\n"
 
 
 def estimate(step=1, value=20.0, sensor="a"):
@@ -25,7 +25,7 @@ def record(path, *messages, has_channels=False):
 
 def test_a_step_is_one_row_with_its_first_time_and_its_last_value(tmp_path):
     text = record(tmp_path / "r.csv", estimate(1, 19.0), estimate(1, 20.0), estimate(2, 21.125))
-    assert text == f"{HEADER}{ROW}1970-01-01T00:00:02.000Z,a,,21.125,0.5,missing\n"
+    assert text == f"{HEADER}{ROW}1970-01-01T00:00:02.000Z,a,,21.125,0.5,missing,,\n"
 
 
 def test_a_settled_step_is_written_without_waiting_for_the_next_and_only_once(tmp_path):
@@ -43,6 +43,18 @@ def test_a_settled_step_is_written_without_waiting_for_the_next_and_only_once(tm
 def test_the_rows_of_a_step_share_one_time(tmp_path):
     text = record(tmp_path / "r.csv", estimate(), estimate(sensor="b"))
     assert text == HEADER + ROW + ROW.replace(",a,", ",b,")
+
+
+def test_a_row_has_the_reason_and_the_bias(tmp_path):
+    changes = {"reading": 17.5, "status": "suspect", "reason": "drift", "bias": -2.5}
+    text = record(tmp_path / "r.csv", estimate().model_copy(update=changes))
+    assert text.endswith(",a,17.5,20,0.5,suspect,drift,-2.5\n")
+
+
+def test_a_recording_of_release_1_is_continued_with_its_own_columns(tmp_path):
+    path, header = tmp_path / "r.csv", "time,sensor,reading,estimate,sd,status\n"
+    path.write_text(header)
+    assert record(path, estimate()) == f"{header}1970-01-01T00:00:00.000Z,a,,20,0.5,missing\n"
 
 
 def test_names_stay_text(tmp_path):

@@ -141,6 +141,8 @@ def test_it_shows_and_records_a_network_until_a_node_stops(tmp_path, kind):
     rows = list(csv.DictReader(recording.read_text().splitlines()))
     assert {row["sensor"] for row in rows} == set("abc")
     assert all(float(row["estimate"]) == pytest.approx(21, abs=0.1) for row in rows)
+    healthy = [row for row in rows if row["status"] == "ok"]
+    assert {(row["reason"], abs(float(row["bias"])) < 0.1) for row in healthy} == {("", True)}
 
 
 def test_an_edge_that_an_acl_blocks_in_one_direction_is_one_way(tmp_path):
