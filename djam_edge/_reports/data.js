@@ -30,6 +30,8 @@ async function unpack(packed) {
     estimate: await numbers("estimate", packed.centre),
     sd: await numbers("sd", 0),
     status: rows(new Uint8Array(await inflate(packed.status))),
+    reason: rows(new Uint8Array(await inflate(packed.reason))),
+    bias: await numbers("bias", 0),
   };
 }
 

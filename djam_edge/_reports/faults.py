@@ -1,19 +1,22 @@
 """What is wrong with each sensor, worst first."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
-from djam_edge._core.config import Status
+from djam_edge._base.reasons import amount, bias_in_words, unchecked_note
+from djam_edge._core.config import Reason, Status
 from djam_edge._tables.types import Estimates
 
 Floats = NDArray[np.float64]
+Codes = NDArray[np.uint8]
 
 LARGEST = 1e30
 """Within a 32-bit float, and safe to add up."""
 _LASTING_STEPS = 3
-"""A shorter fault is a spike, and does not count as still going on."""
+"""A shorter fault does not count as still going on."""
 _LEAST_EXTRA_MISSING = 0.02
 
 
@@ -56,6 +59,34 @@ def rank_faults(estimates: Estimates, units: list[str]) -> list[Fault]:
     return sorted(faults, key=lambda fault: -fault.severity)
 
 
+def main_reason(status: Codes, reasons: Codes) -> Reason:
+    """The commonest reason of the suspect steps. Both are shaped (steps, ...)."""
+    counts = np.bincount(_settled(status, reasons)[status == Status.SUSPECT], minlength=1)
+    return Reason(int(counts.argmax()))
+
+
+def unchecked_notes(estimates: Estimates) -> list[str]:
+    """Names the sensors that end the run still learning, and those that mostly go unpredicted."""
+    present, reasons = estimates.status != Status.MISSING, estimates.reason
+    last_read = len(present) - 1 - present[::-1].argmax(axis=0)
+    unpredicted = (reasons == Reason.NO_NEIGHBOURS).sum(axis=0)
+    concerned = {
+        "learning": np.take_along_axis(reasons, last_read[None], axis=0)[0] == Reason.LEARNING,
+        "no_neighbours": 2 * unpredicted > present.sum(axis=0),
+    }
+    return [
+        unchecked_note(reason, list(compress(estimates.readings.sensors, channels.any(axis=1))))
+        for reason, channels in concerned.items()
+        if channels.any()
+    ]
+
+
+def _settled(status: Codes, reasons: Codes) -> Codes:
+    """Any jump begins as a spike. If the alarm goes on, that step takes the next one's reason."""
+    goes_on = (reasons[:-1] == Reason.SPIKE) & (status[1:] == Status.SUSPECT)
+    return np.concatenate([np.where(goes_on, reasons[1:], reasons[:-1]), reasons[-1:]])
+
+
 def _fault(
     estimates: Estimates,
     sensor: int,
@@ -76,10 +107,15 @@ def _fault(
     usual_error = usual(np.abs(errors[suspect]))
     wrongness = suspect.mean() * np.log2(2 + usual_error / usual_sd)
     is_suspect = wrongness > 0 and wrongness >= extra_missing
-    runs = _runs(suspect if is_suspect else missing)
+    reasons = estimates.reason[series]
+    reason = main_reason(status, reasons)
+    telling = suspect & (_settled(status, reasons) == reason) if is_suspect else missing
+    runs = _runs(telling)
     longest = max(runs, key=lambda run: run.stop - run.start)
     if is_suspect:
-        diagnosis = _diagnosis(readings[longest], errors[longest], errors[suspect], len(runs), unit)
+        biases = estimates.bias[series][longest].clip(-LARGEST, LARGEST)
+        largest = amount(np.abs(errors[telling]).max(), unit)
+        diagnosis = _diagnosis(reason, readings[longest], biases, largest, len(runs), unit)
     elif missing.all():
         diagnosis = "Gave no readings"
     else:
@@ -102,27 +138,27 @@ def _runs(mask: NDArray[np.bool_]) -> list[slice]:
     return [slice(start, stop) for start, stop in bounds.tolist()]
 
 
-def _diagnosis(readings: Floats, errors: Floats, all_errors: Floats, runs: int, unit: str) -> str:
-    """`readings` and `errors` are those of the longest run of suspect steps."""
-
-    def amount(number: float, digits: int = 2) -> str:
-        return f"{float(f'{number:.{digits}g}'):.12g} {unit}".strip()
-
-    if len(readings) < _LASTING_STEPS:
-        largest = amount(np.abs(all_errors).max())
-        return (
-            f"Spiked by {largest}" if runs == 1 else f"{_times('Spiked', runs)}, by up to {largest}"
-        )
-    values, counts = np.unique(readings, return_counts=True)
-    if counts.max() * 2 > len(readings) and counts.max() >= _LASTING_STEPS:
-        return f"Stuck at {amount(values[counts.argmax()], 7)}"
-    if 0.1 < np.mean(errors > 0) < 0.9:
-        return f"Erratic, by up to {amount(np.abs(errors).max())}"
-    early, middle, late = (np.median(np.abs(third)) for third in np.array_split(errors, 3))
-    way = "too high" if np.median(errors) > 0 else "too low"
-    if early < middle < late > 1.5 * early:
-        return f"Drifted to {amount(late)} {way}"
-    return f"Read {amount(np.median(np.abs(errors)))} {way}"
+def _diagnosis(
+    reason: Reason, readings: Floats, biases: Floats, largest_error: str, runs: int, unit: str
+) -> str:
+    """`readings` and `biases` are those of the longest of the `runs` that have this reason."""
+    reading = amount(np.sort(readings)[len(readings) // 2], unit, 7)
+    match reason:
+        case Reason.STUCK:
+            return f"Stuck at {reading}"
+        case Reason.RANGE:
+            return f"Out of range, at {reading}"
+        case Reason.OFFSET:
+            return f"Read {bias_in_words(usual(biases), unit)}"
+        case Reason.DRIFT:
+            furthest = biases[np.nan_to_num(np.abs(biases)).argmax()]
+            return f"Drifted to {bias_in_words(furthest, unit)}"
+        # A bias leaves out scatter, so these two are told by the error.
+        case Reason.SPIKE if runs == 1:
+            return f"Spiked by {largest_error}"
+        case Reason.SPIKE:
+            return f"{_times('Spiked', runs)}, by up to {largest_error}"
+    return f"Erratic, by up to {largest_error}"
 
 
 def _times(verb: str, count: int) -> str:

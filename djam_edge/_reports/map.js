@@ -1,4 +1,5 @@
 // The map: the field as colours, the edges, and a mark for each sensor's status.
+// Without positions there is no space between sensors to colour or measure, so each gets a disc.
 
 // Light enough for dark labels. Nothing in it is red or amber, which are kept for faults.
 const FIELD_COLOURS = [
@@ -70,6 +71,7 @@ class SensorMap {
       this.edges.moveTo(...this.points[from]);
       this.edges.lineTo(...this.points[to]);
     }
+    if (!run.has_positions) return;
     this.field.width = Math.ceil(width / CELL_PX) || 1;
     this.field.height = Math.ceil(height / CELL_PX) || 1;
     this.cells = this.blend(spacing);
@@ -117,8 +119,8 @@ class SensorMap {
 
   draw(values, statuses, [low, high], chosen) {
     const pen = freshPen(this.canvas);
-    this.drawField(pen, values, low, high);
-    pen.strokeStyle = "#10203040";
+    if (run.has_positions) this.drawField(pen, values, low, high);
+    pen.strokeStyle = run.has_positions ? "#10203040" : `${colour("quiet")}90`;
     pen.lineWidth = Math.min(1, this.radius / 4);
     pen.stroke(this.edges);
 
@@ -127,9 +129,10 @@ class SensorMap {
       pen.moveTo(...this.points[edge[0]]);
       pen.lineTo(...this.points[edge[1]]);
     }
-    pen.strokeStyle = "#17212b";
+    pen.strokeStyle = run.has_positions ? "#17212b" : colour("ink");
     pen.lineWidth = 1.5;
     pen.stroke();
+    if (!run.has_positions) this.drawDiscs(pen, values, low, high);
 
     const urgency = (sensor) => (sensor === chosen ? 2 : +(statuses[sensor] !== OK));
     const byUrgency = [...run.sensors.keys()].sort((a, b) => urgency(b) - urgency(a));
@@ -166,6 +169,16 @@ class SensorMap {
     pen.restore();
   }
 
+  drawDiscs(pen, values, low, high) {
+    this.points.forEach((point, sensor) => {
+      if (Number.isNaN(values[sensor])) return;
+      pen.beginPath();
+      pen.arc(...point, 2.8 * this.radius, 0, 2 * Math.PI);
+      pen.fillStyle = `rgb(${fieldColour((values[sensor] - low) / (high - low) || 0)})`;
+      pen.fill();
+    });
+  }
+
   drawMark(pen, sensor, status, fill, isChosen) {
     const size = status === OK ? this.radius : Math.max(this.radius * 1.3, 3);
     if (isChosen) {
@@ -188,7 +201,7 @@ class SensorMap {
       pen.font = urgency(sensor) ? `600 ${FONT}` : FONT.replace("12", "11");
       const half = pen.measureText(text).width / 2 + 3;
       const x = clamp(this.points[sensor][0], half, this.canvas.clientWidth - half);
-      const lift = [12, 17, 22][urgency(sensor)];
+      const lift = run.has_positions ? [12, 17, 22][urgency(sensor)] : 22;
       const isFree = (y) =>
         urgency(sensor) === 2 ||
         taken.every(
@@ -205,14 +218,14 @@ class SensorMap {
       }
       pen.textAlign = "center";
       // A pale rim keeps a label legible over edges, and where it leaves the field.
-      [pen.strokeStyle, pen.lineWidth] = ["#ffffff90", 2];
+      [pen.strokeStyle, pen.lineWidth] = [run.has_positions ? "#ffffff90" : paper, 2];
       if (!urgency(sensor)) pen.strokeText(text, x, y + 0.5);
-      pen.fillStyle = urgency(sensor) ? colour("ink") : "#0c1620";
+      pen.fillStyle = urgency(sensor) || !run.has_positions ? colour("ink") : "#0c1620";
       pen.fillText(text, x, y + 0.5);
     }
   }
 
-  /** The marks in use, and a scale bar. */
+  /** The marks in use, and a scale bar if there are positions. */
   drawKey(pen, fills, inUse) {
     const [ink, bottom] = [colour("quiet"), this.canvas.clientHeight - 8];
     [pen.font, pen.textAlign] = [FONT, "left"];
@@ -221,6 +234,7 @@ class SensorMap {
       pen.fillStyle = ink;
       pen.fillText(STATUSES[status], 20, 10 + 18 * row);
     });
+    if (!run.has_positions) return;
     const metres = roundUp(30 / this.pixelsPerMetre);
     pen.fillRect(2, bottom + 4, metres * this.pixelsPerMetre, 2);
     pen.fillText(

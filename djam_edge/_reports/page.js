@@ -67,15 +67,18 @@ function colourRange(channel, estimates) {
 }
 
 function readout(channel, sensor, frame) {
-  const [reading, estimate, sd] = ["reading", "estimate", "sd"].map(
+  const [reading, estimate, sd, bias] = ["reading", "estimate", "sd", "bias"].map(
     (name) => channel[name][sensor][frame],
   );
   const status = STATUSES[channel.status[sensor][frame]];
+  const reason = run.reasons[channel.reason[sensor][frame]];
   const band = `${spellNumber(estimate, channel.decimals)} ± ${spellValue(BAND_SDS * sd, channel)}`;
   return [
     make("b", status, status),
+    reason ? `: ${reason}` : "",
     Number.isNaN(reading) ? "" : ` · reading ${spellValue(reading, channel)}`,
     Number.isNaN(estimate) ? "" : ` · estimate ${band}`,
+    bias ? ` · bias ${bias > 0 ? "+" : ""}${spellValue(bias, channel)}` : "",
     channels.length > 1 ? ` · ${channel.name}` : "",
   ];
 }
@@ -104,6 +107,13 @@ function describeRun() {
   element("no-faults").hidden = faulty > 0;
   element("no-faults").textContent =
     "None. No reading was suspect, and no sensor's gaps stand out.";
+  element("unchecked").append(...run.unchecked_notes.map((note) => make("p", "", note)));
+  element("layout-note").hidden = run.has_positions;
+  element("interpolation").hidden = !run.has_positions;
+  if (!run.has_positions) {
+    element("map-title").textContent = "Network";
+    map.canvas.ariaLabel = "Diagram of the sensors and their edges";
+  }
 }
 
 function listMoreFaults() {

@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 from djam_edge import __version__
 from djam_edge._base.durations import format_duration
 from djam_edge._base.files import write_atomically
-from djam_edge._core.config import Status
+from djam_edge._base.reasons import REASON_WORDS
+from djam_edge._core.config import Reason, Status
 from djam_edge._network.geometry import metres
 from djam_edge._network.model import Network
-from djam_edge._reports.faults import LARGEST, rank_faults, usual
+from djam_edge._reports.faults import LARGEST, rank_faults, unchecked_notes, usual
 from djam_edge._tables.types import Estimates
 
 MAX_POINTS = 1_500_000
@@ -51,6 +52,9 @@ def _run(network: Network, estimates: Estimates) -> dict[str, Any]:
     return {
         "sensors": readings.sensors,
         "positions": [position[sensor] for sensor in readings.sensors],
+        "has_positions": any(
+            sensor.x is not None or sensor.lat is not None for sensor in network.sensors.values()
+        ),
         "edges": [[index[end] for end in edge.between] for edge in network.edges],
         "start_ms": readings.times[0].timestamp() * 1000,
         "step_ms": readings.step_s * 1000,
@@ -63,6 +67,8 @@ def _run(network: Network, estimates: Estimates) -> dict[str, Any]:
             for channel, name in enumerate(readings.channels)
         ],
         "faults": [asdict(fault) for fault in rank_faults(estimates, units)],
+        "unchecked_notes": unchecked_notes(estimates),
+        "reasons": [REASON_WORDS[reason.name.lower()] if reason else "" for reason in Reason],
     }
 
 
@@ -73,9 +79,11 @@ def _channel(estimates: Estimates, channel: int, stride: int) -> dict[str, Any]:
         estimates.estimate,
         estimates.sd,
         estimates.status,
+        estimates.reason,
+        estimates.bias,
     ]
     steps = _telling_steps(estimates.status[..., channel], stride)
-    reading, estimate, sd, status = (
+    reading, estimate, sd, status, reason, bias = (
         np.take_along_axis(array[..., channel], steps, axis=0).T for array in arrays
     )
     centre = round(usual(estimate))
@@ -93,6 +101,9 @@ def _channel(estimates: Estimates, channel: int, stride: int) -> dict[str, Any]:
         "estimate": packed(estimate - centre),
         "sd": packed(sd),
         "status": _packed(status),
+        "reason": _packed(reason),
+        # The page shows no other bias, and zeros take no room.
+        "bias": packed(np.where(status == Status.SUSPECT, bias, 0)),
     }
 
 

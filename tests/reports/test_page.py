@@ -5,6 +5,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
+from djam_edge._core.config import Reason
 from djam_edge._reports import page as report
 from support.runs import Run
 from support.tools import lacking, require
@@ -20,6 +21,12 @@ COUNT_RED_PIXELS = """canvas => {
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   const isRed = (red, i) => i % 4 == 0 && red > 190 && data[i + 1] < 70 && data[i + 3] > 200;
   return data.filter(isRed).length;
+}"""
+WORDS_OF_A_REDRAWN_MAP = """() => {
+  const words = [];
+  document.getElementById("map").getContext("2d").fillText = (text) => words.push(text);
+  document.getElementById("layer").onchange();
+  return words;
 }"""
 
 
@@ -64,11 +71,15 @@ def faulty():
 
 
 def test_opens_on_the_worst_fault_and_follows_the_slider(show, faulty):
+    faulty.estimates.bias[100:, 4, 0] = 63.25
     page = show(faulty)
     expect(page.locator("#faults li")).to_contain_text(
         ["s4 temperatureStuck at 85 °C50% suspectFailing since 2024-03-14 16:40", "s2 humidity"]
     )
-    expect(page.locator("#readout")).to_contain_text("suspect · reading 85.00 °C")
+    expect(page.locator("#readout")).to_contain_text(
+        "suspect: stuck on one value · reading 85.00 °C"
+    )
+    expect(page.locator("#readout")).to_contain_text("bias +63.25 °C")
     assert page.locator("#map").evaluate(COUNT_RED_PIXELS) > 20
     assert page.locator("#chart").evaluate(COUNT_RED_PIXELS) > 20
 
@@ -100,6 +111,33 @@ def test_a_fault_the_map_and_the_chart_each_choose(show, faulty):
     page.locator("#play").click()
     expect(page.locator("#slider")).to_have_value("199")
     expect(page.locator("#play")).to_have_text("Play")
+
+
+def test_it_says_which_sensors_go_unchecked_and_why(show):
+    run = Run(["a", "b", "<img src=freezer.png>"], 20)
+    run.leave_unchecked(np.s_[:], 0, Reason.LEARNING)
+    run.leave_unchecked(np.s_[:], 2, Reason.NO_NEIGHBOURS)
+    page = show(run)
+    expect(page.locator("#unchecked p")).to_contain_text(["'a'", "'<img src=freezer.png>'"])
+    expect(page.locator("#readout")).to_contain_text("unchecked: still learning · reading")
+    expect(page.locator("#readout")).not_to_contain_text("bias")
+
+
+@pytest.mark.parametrize("has_positions", [True, False])
+def test_only_positions_make_a_map_with_a_scale(show, faulty, monkeypatch, has_positions):
+    if not has_positions:
+        layout = report.metres(faulty.network) / 10
+        monkeypatch.setattr(report, "metres", lambda _: layout)
+        faulty.forget_positions()
+    page = show(faulty)
+    words = page.evaluate(WORDS_OF_A_REDRAWN_MAP)
+    assert "s4" in words
+    assert any(word.endswith(" m") for word in words) == has_positions
+    expect(page.get_by_text("only shows who predicts whom")).to_be_visible(
+        visible=not has_positions
+    )
+    expect(page.get_by_text("are interpolated")).to_be_visible(visible=has_positions)
+    assert page.locator("#map").evaluate(COUNT_RED_PIXELS) > 20
 
 
 def test_names_stay_text_and_fit_a_phone(show):
@@ -156,4 +194,6 @@ def test_a_thinned_run_keeps_a_single_suspect_step(show, monkeypatch):
     expect(page.locator("#thinning")).to_contain_text("one step in 10")
     page.locator("#more-faults").click()
     page.locator("#faults button", has_text="s399").click()
-    expect(page.locator("#readout")).to_contain_text("suspect · reading 1000000.00")
+    expect(page.locator("#readout")).to_contain_text(
+        "suspect: stuck on one value · reading 1000000.00"
+    )
