@@ -13,7 +13,7 @@ from rich.text import Text
 
 from djam_edge._base.files import check_outputs
 from djam_edge._cli.options import report_option, warn
-from djam_edge._core.config import Status
+from djam_edge._core.config import Reason, Status
 from djam_edge._planning import plan
 from djam_edge._reports import write_report
 from djam_edge._simulation import central_optimum
@@ -70,17 +70,19 @@ def command(report: Path | None, broker: str | None) -> None:
 def _show(bed: FieldBed, house: scene.Greenhouse, live: Live) -> None:
     began_s = time.monotonic()
     statuses = np.full(len(house.positions.ids), Status.OK)
+    reasons = np.full(len(house.positions.ids), Reason.NONE)
     for step, rows in enumerate(bed.steps()):
-        reading, estimate, _, status = rows[:, 0].T
+        reading, estimate, _, status, reason, _ = rows[:, 0].T
         clock = f"{house.readings.times[step]:%H:%M}"
-        for sensor in np.flatnonzero(status != statuses):
+        for sensor in np.flatnonzero((status != statuses) | (reason != reasons)):
             says = "says nothing" if np.isnan(reading[sensor]) else f"says {reading[sensor]:.1f} °C"
+            why = f" ({Reason(reason[sensor]).name.lower()})" if reason[sensor] else ""
             live.console.print(
                 f"{clock}  {house.positions.ids[sensor]} {says}: "
-                f"{Status(status[sensor]).name.lower()}, estimated at {estimate[sensor]:.1f} °C "
-                f"(truly {house.truth[step, sensor, 0]:.1f})"
+                f"{Status(status[sensor]).name.lower()}{why}, "
+                f"estimated at {estimate[sensor]:.1f} °C (truly {house.truth[step, sensor, 0]:.1f})"
             )
-        statuses = status
+        statuses, reasons = status, reason
         live.update(_maps(clock, reading, estimate, status), refresh=True)
         if live.console.is_terminal:  # nobody watches a pipe
             time.sleep(max(0, began_s + _SHOW_S * (step + 1) / scene.STEPS - time.monotonic()))

@@ -10,6 +10,7 @@ import click
 import numpy as np
 
 from djam_edge._base.files import check_outputs
+from djam_edge._base.reasons import in_words
 from djam_edge._cli.options import (
     INPUT_FILE,
     INPUT_FILE_OR_FOLDER,
@@ -19,10 +20,11 @@ from djam_edge._cli.options import (
     report_option,
     warn,
 )
-from djam_edge._core.config import Status
+from djam_edge._core.config import Reason, Status
 from djam_edge._network.file import read_network
 from djam_edge._network.model import Network
 from djam_edge._reports import write_report
+from djam_edge._reports.faults import main_reason, unchecked_notes
 from djam_edge._tables.estimates import write_estimates
 from djam_edge._tables.options import ReadOptions
 from djam_edge._tables.readings import read_readings
@@ -83,13 +85,24 @@ def replay_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_replay
 
 
+def _why(estimates: Estimates, sensor: np.intp) -> str:
+    reason = main_reason(estimates.status[:, sensor], estimates.reason[:, sensor])
+    return in_words(reason.name.lower())
+
+
 def _summarise(estimates: Estimates) -> None:
     ids, status = estimates.readings.sensors, estimates.status
     shares = ", ".join(f"{np.mean(status == each):.1%} {each.name.lower()}" for each in Status)
     click.echo(f"{counted(len(status), 'step')} of {counted(len(ids), 'sensor')}: {shares}.")
     suspect = np.mean(status == Status.SUSPECT, axis=(0, 2))
     if worst := [row for row in np.argsort(-suspect, kind="stable")[:5] if suspect[row] >= 0.01]:
-        named = ", ".join(f"{ids[row]} ({suspect[row]:.0%})" for row in worst)
+        named = ", ".join(
+            f"{ids[row]} ({suspect[row]:.0%}, {_why(estimates, row)})" for row in worst
+        )
         click.echo(f"Most often suspect: {named}.")
+    if (learning := np.mean(estimates.reason == Reason.LEARNING)) >= 0.01:
+        click.echo(f"Nodes were learning for {learning:.0%} of the run, and passed readings on.")
+    for note in unchecked_notes(estimates):
+        click.echo(note)
     if suspect.mean() > _USUAL_SUSPECT_SHARE:
         warn("That is a lot of suspects. If the plan is from another unit or season, plan again.")

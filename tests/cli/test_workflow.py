@@ -37,7 +37,11 @@ def test_a_liar_and_a_dead_sensor_get_good_estimates(folder):
     assert set(rows.status.s2) == {"suspect"}
     assert set(rows.status.s5) == {"missing"}
     assert abs(rows.estimate[["s2", "s5"]].to_numpy() - truth[:, [2, 5]]).max() < 1.5
-    assert "Most often suspect: s2 (90%)" in done.stdout
+    assert "Most often suspect: s2 (90%, stuck on one value)" in done.stdout
+    assert rows.reason.s2.mode()[0] == "stuck"
+    assert abs(rows.bias.s2 - (85 - truth[:, 2])).median() < 1.5
+    assert rows.reason.s5.isna().all()
+    assert rows.bias.s5.isna().all()
     assert (folder / "r.html").read_text().startswith("<!")
 
 

@@ -258,7 +258,7 @@ def test_mistakes(tmp_path, flags, words):
 
 def test_the_demo_corrects_both_faults(tmp_path):
     output = djam("demo", "--report", "demo.html", cwd=tmp_path).stdout
-    assert re.search(r"B3 says .*: suspect", output)
+    assert re.search(r"B3 says .*: suspect \(\w", output)
     assert "D4 says nothing: missing" in output
     raw, estimated = map(float, re.search(r"All sensors +(\S+) +(\S+)", output).groups())
     assert estimated < raw / 5
