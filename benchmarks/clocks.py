@@ -2,7 +2,7 @@
 
 python benchmarks/clocks.py SENSORS READINGS
 
-Faults are planted as by `djam evaluate`. The baseline is the perfect network with aligned steps.
+The faults are `djam evaluate`'s short ones. The baseline is the perfect network with aligned steps.
 A stale sensor samples at its own moment, up to a step early, between two rows of the file. It is
 judged against what it would have read then, had it been healthy.
 """
@@ -15,7 +15,8 @@ import numpy as np
 
 from djam_edge import Faults
 from djam_edge._core.config import Status
-from djam_edge._evaluation.planting import Damage, plant
+from djam_edge._evaluation.neighbours import Neighbourhood
+from djam_edge._evaluation.planting import Damage, plant_short
 from djam_edge._planning import plan
 from djam_edge._simulation.field import run_field
 from djam_edge._tables.positions import read_positions
@@ -36,7 +37,8 @@ if __name__ == "__main__":
     network = plan(
         positions, replace(readings, times=readings.times[:half], values=readings.values[:half])
     )
-    [channel] = network.channels.values()
+    history = readings.values[:half, :, 0]
+    scale = Neighbourhood.fitted_to(history).scale(history)
     now, before = readings.values[half:, :, 0], readings.values[half - 1 : -1, :, 0]
     baseline = None
     for name, (faults, stale) in CASES.items():
@@ -44,7 +46,7 @@ if __name__ == "__main__":
         for seed in range(3):
             lag = np.random.default_rng(seed).random(now.shape[1]) * stale
             truth = now + lag * np.nan_to_num(before - now)
-            damaged, kinds = plant(truth, channel.sd, np.random.default_rng(seed))
+            damaged, kinds = plant_short(truth, scale, np.random.default_rng(seed))
             test = replace(readings, times=readings.times[half:], values=damaged[..., None])
             found = run_field(network, test, faults, seed).estimates
             error, known = found.estimate[..., 0] - truth, ~np.isnan(truth)

@@ -1,132 +1,223 @@
-"""Fit on the first half of the readings, damage the second, and score the repairs."""
+"""Plan on the first half of the readings. Run the second as it is, and then with planted faults."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from itertools import chain, count
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from djam_edge._base.errors import DjamError
 from djam_edge._core.config import Status
-from djam_edge._evaluation.planting import Damage, plant
-from djam_edge._network.geometry import metres
+from djam_edge._evaluation.neighbours import Neighbourhood
+from djam_edge._evaluation.planting import (
+    LASTING_FAULTS,
+    SHORT_FAULTS,
+    Planted,
+    lasting_runs,
+    plant_lasting,
+    plant_short,
+)
+from djam_edge._evaluation.scoring import (
+    ErasedPeak,
+    Repair,
+    Tally,
+    false_alarms_per_sensor_week,
+    peaks_and_erased,
+)
+from djam_edge._evaluation.truth import PlainFault, plain_faults
 from djam_edge._planning import plan
-from djam_edge._planning.cleaning import Floats, clean, median
-from djam_edge._planning.graph import Pairs, nearest, spread_out
+from djam_edge._planning.cleaning import Floats
 from djam_edge._simulation.field import run_field
 from djam_edge._tables.types import Positions, Readings
 
-Flags = NDArray[np.bool_]
-
 _FEWEST_STEPS, _FEWEST_SENSORS = 60, 4
 _MOST_TESTED_STEPS = 5000
-_MEDIAN_NEIGHBOURS, _MEDIAN_LIMIT_SDS = 6, 4
 
 
-@dataclass(frozen=True)
-class Score:
-    """A figure is NaN where there is nothing to take it from."""
-
-    error: float
-    """Root mean square, against the readings as they were before the damage."""
-    error_by_damage: dict[Damage, float]
-    flagged_by_damage: dict[Damage, float]
-    """The share of readings called suspect. For Damage.NONE, these are false alarms."""
+class Scenario(Enum):
+    UNTOUCHED = "untouched"
+    SHORT = "short"
+    LASTING = "lasting"
 
 
-@dataclass(frozen=True)
+class Method(Enum):
+    RAW = "raw readings"
+    NEIGHBOUR_MEDIAN = "neighbour median"
+    DJAM = "djam-edge"
+
+
+class LeftOut(NamedTuple):
+    sensor: str
+    fault: PlainFault
+    readings: int
+    lowest: float
+    highest: float
+
+
+@dataclass
 class Outcome:
     channel: str
-    sd: float
+    scale: float
+    """A sensor's usual distance from its neighbours' median."""
     fitted_steps: int
     tested_steps: int
-    already_faulty: int
-    raw: Score
-    neighbour_median: Score
-    djam: Score
-    coverage: float
-    """The share of filled-in gaps whose 95% interval holds the reading that was removed."""
-
-
-def _mean(values: Floats | Flags) -> float:
-    return float(np.mean(values)) if values.size else np.nan
-
-
-def _score(repaired: Floats, flagged: Flags, truth: Floats, kinds: NDArray[np.uint8]) -> Score:
-    squares = (repaired - truth) ** 2
-    known = ~np.isnan(squares)
-    return Score(
-        _mean(squares[known]) ** 0.5,
-        {kind: _mean(squares[known & (kinds == kind)]) ** 0.5 for kind in Damage},
-        {kind: _mean(flagged[known & (kinds == kind)]) for kind in Damage},
+    left_out: list[LeftOut]
+    """Largest first."""
+    tallies: dict[tuple[Scenario, Method], Tally] = field(
+        default_factory=lambda: {
+            (scenario, method): Tally() for scenario in Scenario for method in Method
+        }
     )
+    false_alarms_per_sensor_week: dict[Method, float] = field(default_factory=dict)
+    left_out_suspect: int = 0
+    peaks: int = 0
+    erased_peaks: int = 0
+    highest_erased: ErasedPeak | None = None
+
+    def raw_is_better(self, scenario: Scenario) -> bool:
+        raw, djam = (self.tallies[scenario, method] for method in (Method.RAW, Method.DJAM))
+        return raw.rms_error() < djam.rms_error()
+
+    def break_even_share(self, scenario: Scenario) -> float:
+        """The share of faulty readings at which repairs make up for the changes to healthy ones."""
+        faults = SHORT_FAULTS if scenario == Scenario.SHORT else LASTING_FAULTS
+        raw, djam = (self.tallies[scenario, method] for method in (Method.RAW, Method.DJAM))
+        gain = raw.rms_error(faults) ** 2 - djam.rms_error(faults) ** 2
+        cost = self.tallies[Scenario.UNTOUCHED, Method.DJAM].rms_error() ** 2
+        return cost / (cost + gain) if gain > 0 else math.nan
 
 
-def _held(values: Floats) -> Floats:
-    """Gaps filled with the last reading, as a dashboard would draw them."""
-    return pd.DataFrame(values).ffill().bfill().to_numpy()
+class _ChannelTrial:
+    """One channel's truth and damage, and the scores so far."""
 
+    def __init__(self, readings: Readings, channel: int, valid_ranges: Floats, half: int) -> None:
+        values, name = readings.values[..., channel], readings.channels[channel]
+        faults = plain_faults(values, valid_ranges, readings.step_s)
+        truth = np.where(faults, np.nan, values)
+        self._test = _part(readings, slice(half, None))
+        self._values, self._truth = values[half:], truth[half:]
+        of_channel = f" of {name!r}" if len(readings.channels) > 1 else ""
+        for which, part in ("first", truth[:half]), ("second", self._truth):
+            sensors = int(np.sum(~np.isnan(part).all(axis=0)))
+            if sensors < _FEWEST_SENSORS:
+                raise DjamError(
+                    f"An evaluation needs {_FEWEST_SENSORS} sensors with sound readings in each "
+                    f"half. The {which} half{of_channel} has {sensors}. Give more sensors, or a "
+                    "time in which they all worked, and check any valid_min and valid_max."
+                )
+        scale = Neighbourhood.fitted_to(truth).scale(truth)
+        if not scale:
+            raise DjamError(
+                f"The readings{of_channel} never change, so there is nothing to evaluate. "
+                "Give a longer time, or another --value-column."
+            )
+        self._rival = Neighbourhood.fitted_to(truth[:half])
+        left_out = _left_out(readings.sensors, self._values, faults[half:])
+        self.outcome = Outcome(name, scale, half, len(self._truth), left_out)
 
-def _neighbour_median(damaged: Floats, offsets: Floats, near: Pairs) -> tuple[Floats, Flags]:
-    """The simple rival: replace a reading that is far from its neighbours' median."""
-    anomalies = damaged - offsets
-    around = np.column_stack([median(anomalies[:, row], axis=1) for row in near]) + offsets
-    gaps = np.abs(damaged - around)
-    flagged = gaps > _MEDIAN_LIMIT_SDS * 1.48 * median(gaps.ravel(), axis=0)
-    return _held(np.where(flagged | np.isnan(damaged), around, damaged)), flagged
+    def runs(self, random: np.random.Generator) -> Iterator[Planted]:
+        """In the order of `_scenarios`. Plain faults stay in what the methods are given."""
+        yield self._values, np.zeros(self._values.shape, np.uint8)
+        short = plant_short(self._truth, self.outcome.scale, random)
+        for damaged, kinds in chain(
+            [short], plant_lasting(self._truth, self.outcome.scale, random)
+        ):
+            yield np.where(np.isnan(self._truth), self._values, damaged), kinds
+
+    def score(self, scenario: Scenario, planted: Planted, by_nodes: Repair) -> None:
+        damaged, kinds = planted
+        no_sd = np.full(damaged.shape, np.nan)
+        repairs = {
+            Method.RAW: Repair(damaged, np.zeros(damaged.shape, bool), no_sd),
+            Method.NEIGHBOUR_MEDIAN: Repair(*self._rival.repair(damaged), no_sd),
+            Method.DJAM: by_nodes,
+        }
+        for method, repair in repairs.items():
+            self.outcome.tallies[scenario, method].add(repair, self._truth, kinds)
+        if scenario == Scenario.UNTOUCHED:
+            self.outcome.false_alarms_per_sensor_week = {
+                method: false_alarms_per_sensor_week(
+                    repair.suspect, self._values, self._truth, self._test.step_s
+                )
+                for method, repair in repairs.items()
+            }
+            left_out = np.isnan(self._truth) & ~np.isnan(self._values)
+            self.outcome.left_out_suspect = int(np.sum(by_nodes.suspect & left_out))
+            self._score_peaks(by_nodes)
+
+    def _score_peaks(self, repair: Repair) -> None:
+        peaks, erased = peaks_and_erased(repair, self._truth, self.outcome.scale)
+        self.outcome.peaks, self.outcome.erased_peaks = int(peaks.sum()), int(erased.sum())
+        if erased.any():
+            step, sensor = np.argwhere(erased)[self._truth[erased].argmax()].tolist()
+            self.outcome.highest_erased = ErasedPeak(
+                self._test.sensors[sensor],
+                self._test.times[step],
+                *(float(each[step, sensor]) for each in (self._truth, repair.estimate, repair.sd)),
+            )
 
 
 def _part(readings: Readings, steps: slice) -> Readings:
     return replace(readings, times=readings.times[steps], values=readings.values[steps])
 
 
-def _check_size(readings: Readings, half: int) -> None:
-    present = ~np.isnan(readings.values)
-    sensors = int(present[half : half + _MOST_TESTED_STEPS].any(axis=0).sum(axis=0).min())
-    if len(readings.times) < _FEWEST_STEPS or sensors < _FEWEST_SENSORS:
-        raise DjamError(
-            f"An evaluation needs {_FEWEST_STEPS} steps, and {_FEWEST_SENSORS} sensors with "
-            f"readings in the second half. These readings have {len(readings.times)} and "
-            f"{sensors}. Give more, or a shorter --step."
-        )
+def _left_out(sensors: tuple[str, ...], values: Floats, faults: NDArray[np.uint8]) -> list[LeftOut]:
+    found = []
+    for column, sensor in enumerate(sensors):
+        for fault in list(PlainFault)[1:]:
+            faulty = values[faults[:, column] == fault, column]
+            if faulty.size:
+                found.append(LeftOut(sensor, fault, faulty.size, faulty.min(), faulty.max()))
+    return sorted(found, key=lambda each: -each.readings)
+
+
+def _valid_ranges(positions: Positions) -> Floats:
+    """The user's own. A range that the planner guessed is part of what is being judged."""
+    extras = [positions.extras.get(sensor, {}) for sensor in positions.ids]
+    return np.array(
+        [(each.get("valid_min", -np.inf), each.get("valid_max", np.inf)) for each in extras], float
+    )
+
+
+def _scenarios(sensors: int) -> list[Scenario]:
+    return [Scenario.UNTOUCHED, Scenario.SHORT, *[Scenario.LASTING] * lasting_runs(sensors)]
 
 
 def evaluate(
-    positions: Positions, readings: Readings, seed: int, progress: Callable[[float], None]
+    positions: Positions,
+    readings: Readings,
+    seed: int,
+    progress: Callable[[float], None] = lambda _: None,
 ) -> list[Outcome]:
-    """`progress` is told the share that is done."""
-    half = len(readings.times) // 2
-    _check_size(readings, half)
-    network = plan(positions, _part(readings, slice(half)))
-    test = _part(readings, slice(half, half + _MOST_TESTED_STEPS))
-    sds = [channel.sd for channel in network.channels.values()]
-    random = np.random.default_rng(seed)
-    planted = [plant(test.values[..., index], sd, random) for index, sd in enumerate(sds)]
-    damaged_test = replace(test, values=np.stack([damaged for damaged, _ in planted], axis=2))
-    steps = len(test.times)
-    found = run_field(network, damaged_test, progress=lambda step: progress(step / steps)).estimates
-
-    near = nearest(spread_out(metres(network)), _MEDIAN_NEIGHBOURS)
-    outcomes = []
-    for index, (channel, (damaged, kinds)) in enumerate(zip(test.channels, planted, strict=True)):
-        # Real faults are no truth to score against. They are found by medians, not by the nodes.
-        cleaned = clean(test.values[..., index].T, near, sds[index])
-        truth = np.where(cleaned.known.T, test.values[..., index], np.nan)
-        offsets = np.array([network.offset(sensor, channel) for sensor in test.sensors])
-        estimate, suspect = found.estimate[..., index], found.status[..., index] == Status.SUSPECT
-        inside = np.abs(estimate - truth) <= 1.96 * found.sd[..., index]
-        outcomes.append(
-            Outcome(
-                channel,
-                sds[index],
-                fitted_steps=half,
-                tested_steps=steps,
-                already_faulty=cleaned.left_out,
-                raw=_score(_held(damaged), np.zeros_like(suspect), truth, kinds),
-                neighbour_median=_score(*_neighbour_median(damaged, offsets, near), truth, kinds),
-                djam=_score(estimate, suspect, truth, kinds),
-                coverage=_mean(inside[(kinds == Damage.GAP) & ~np.isnan(truth)]),
-            )
+    """An outcome a channel. `progress` is told the share that is done."""
+    if len(readings.times) < _FEWEST_STEPS:
+        raise DjamError(
+            f"An evaluation needs {_FEWEST_STEPS} steps, and these readings have "
+            f"{len(readings.times)}. Give more, or a shorter --step."
         )
-    return outcomes
+    half = len(readings.times) // 2
+    readings = _part(readings, slice(half + _MOST_TESTED_STEPS))
+    trials = [
+        _ChannelTrial(readings, channel, _valid_ranges(positions), half)
+        for channel in range(len(readings.channels))
+    ]
+    network = plan(positions, _part(readings, slice(half)))
+    test, scenarios = _part(readings, slice(half, None)), _scenarios(len(readings.sensors))
+    random, steps_done = np.random.default_rng(seed), count(1)
+
+    def on_step(_: int) -> None:
+        progress(next(steps_done) / (len(scenarios) * len(test.times)))
+
+    by_run = zip(*(trial.runs(random) for trial in trials), strict=True)
+    for scenario, by_channel in zip(scenarios, by_run, strict=True):
+        values = np.stack([damaged for damaged, _ in by_channel], axis=2)
+        found = run_field(network, replace(test, values=values), progress=on_step).estimates
+        for channel, (trial, planted) in enumerate(zip(trials, by_channel, strict=True)):
+            suspect = found.status[..., channel] == Status.SUSPECT
+            by_nodes = Repair(found.estimate[..., channel], suspect, found.sd[..., channel])
+            trial.score(scenario, planted, by_nodes)
+    return [trial.outcome for trial in trials]

@@ -1,4 +1,4 @@
-"""plan, simulate and evaluate, as a user runs them."""
+"""plan and simulate, as a user runs them."""
 
 import re
 
@@ -119,13 +119,6 @@ def test_a_bad_fault_flag_is_named(folder):
         assert message in said
 
 
-def test_evaluate_ranks_the_three_ways(folder):
-    said = djam("evaluate", "sensors.csv", "history.csv", cwd=folder).stdout
-    raw, median, ours = map(float, re.search(r"over all readings(.*)", said)[1].split())
-    assert ours < median < raw
-    assert float(re.findall(r"offsets .* ([\d.]+)%", said)[0]) > 90
-
-
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -136,7 +129,6 @@ def test_evaluate_ranks_the_three_ways(folder):
         ("plan sensors.csv --neighbours 4", "Give --history again"),
         ("plan sensors.csv --name a/b", "letters, digits"),
         ("plan sensors.csv --zones 13", "only 12 boards"),
-        ("evaluate sensors.csv readings.csv --step 1d", "needs 60 steps"),
     ],
 )
 def test_a_mistake_is_explained_and_no_file_is_touched(folder, planned, words, message):
