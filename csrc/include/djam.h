@@ -46,9 +46,9 @@ extern "C" {
 
 /* Enough on every platform. The node's is a multiple of sizeof(double). */
 #define DJAM_NODE_BYTES(dimension, links)                                                          \
-    (72u + 144u * (dimension) + 32u * (links) + 32u * (dimension) * (links))
+    (72u + 1232u * (dimension) + 32u * (links) + 40u * (dimension) * (links))
 #define DJAM_FRAME_BYTES(dimension) (22u + 18u * (dimension))
-#define DJAM_STATE_BYTES(dimension) (9u + 18u * (dimension))
+#define DJAM_STATE_BYTES(dimension) (9u + 70u * (dimension))
 
 /* One channel of the node's own sensor, in that channel's unit. `djam plan` fits these.
  * Nodes compare levels: (reading - offset) / gain. Positive means 1 / DJAM_MAX_MAGNITUDE or more.
@@ -59,12 +59,29 @@ typedef struct djam_sensor {
     float gain;                  /* 0.01 to 100. How far it swings when the field swings by 1. */
     float gain_span;             /* >= 0. Beyond this level the gain is taken to be 1. */
     float history_steps; /* >= 0. How many the offset rests on. With few, the node learns it. */
-    float noise_sd;      /* Positive. Smaller keeps the estimate nearer a healthy reading. */
+    float noise_sd;      /* Positive. The sensor's noise. Larger smooths it more. */
     float sd;          /* Positive. How far a typical level is from what the neighbours predict. */
     float change_sd;   /* Positive. How far the field moves in one step. */
     float persistence; /* In [0, 1]. The share of a gap to a neighbour that outlasts a step. */
     float threshold;   /* Positive, and usually 4. Lower finds more faults, and more false ones. */
 } djam_sensor;
+
+/* How a channel's level strays from what its neighbours predict, as fitted to a history. Sizes are
+ * levels and none is negative, but for peer_gap. Pairs are for downward, then upward.
+ * With local_sd = 0 the node learns all from there on by itself. docs/method.md defines each. */
+typedef struct djam_model {
+    bool root_scale;  /* Levels are made of the reading's square root, as are offset and sds. */
+    float resolution; /* The smallest step between two readings, or 0. */
+    float peer_gap;   /* How far its offset is from its peers', if that is odd. Else 0. */
+    float peer_sd;    /* How far their offsets are from each other. */
+    float local_sd, slow_sd, white_sd;
+    float memory_s;          /* Over which the local part fades. */
+    float follow_through;    /* Up to 10. The share of a shock that comes after it. */
+    float hourly_activity;   /* How unevenly the neighbours usually move in an hour. */
+    float tail_sds[2];       /* Up to 100. A rare shock, over a usual one. */
+    float event_size[2];     /* The largest departures that were real. */
+    float hold_s, hold_move; /* How long a healthy reading repeats, and how far the field goes. */
+} djam_model;
 
 /* Frames carry a tag, so that one meant for another edge, direction or plan is dropped.
  * The neighbour has the same two tags the other way round. To the node they are any numbers. */
@@ -94,13 +111,20 @@ typedef struct djam_config {
     const djam_edge *edges;       /* [link_count][dimension] */
     const djam_sensor *sensors;   /* [dimension] for a sensor node; else NULL, and ... */
     const struct djam_loss *loss; /* ... the fixed loss of any other problem. */
+
+    /* A sensor node may leave each of these at zero. */
+    const djam_model *models; /* [dimension]. Without them it learns its own. */
+    /* [link_count][dimension], each within +-10 and a channel's adding up to 1: each neighbour's
+     * part in the prediction of this node's level. Without them it goes by the weights. */
+    const float *shares;
+    float step_s; /* The time that a step stands for, where step_ms is 0. Without it, a minute. */
 } djam_config;
 
 typedef enum djam_status {
     DJAM_OK,
-    DJAM_SUSPECT,   /* The reading is contradicted, and left out. */
+    DJAM_SUSPECT,   /* The reading is wrong: it is corrected, or left out. */
     DJAM_MISSING,   /* No reading: the estimate is filled in. */
-    DJAM_UNCHECKED, /* No neighbour has a reading to compare it with. */
+    DJAM_UNCHECKED, /* It cannot be judged, and is passed through. */
 } djam_status;
 
 /* Why a reading is suspect or unchecked. */
@@ -189,10 +213,10 @@ bool djam_settled(const djam_node *node);
 djam_estimate djam_estimate_of(const djam_node *node, unsigned channel);
 djam_link_info djam_link_of(const djam_node *node, unsigned link);
 
-/* What a sensor node has learnt, to carry over a restart. It also starts well without.
- * Saving returns the size written: DJAM_STATE_BYTES, or 0 for a fixed loss. Restoring is for a node
- * just built; it returns false, with nothing changed, for bytes that are damaged or from another
- * configuration. */
+/* What a sensor node has learnt, and any alarm, to carry over a restart. Save when a status
+ * changes. Saving returns the size written: DJAM_STATE_BYTES, or 0 for a fixed loss. Restoring is
+ * for a node just built; it returns false, with nothing changed, for bytes that are damaged or from
+ * another configuration. */
 size_t djam_save(const djam_node *node, uint8_t *state);
 bool djam_restore(djam_node *node, const uint8_t *state, size_t size);
 

@@ -1,129 +1,175 @@
+/* From a reading to a level, and from the verdict on it to one step of DJAM.
+ *
+ * The verdict rests on neighbours' readings, and on stand-ins for those that have none. DJAM then
+ * puts each neighbour's own estimate in their place. The loss is built so that its optimum is the
+ * verdict's level where the neighbours turn out as assumed, and follows them by the verdict's lean
+ * where they do not.
+ */
 #include "field.h"
 
 #include <math.h>
 
+#include "arithmetic.h"
 #include "djam_math.h"
-#include "screen.h"
-#include "witness.h"
 
-#define ALL_ROUNDS (DJAM_REPORT_TRUSTED(DJAM_ROUNDS) - 1)
+/* The verdict's level holds a model as hard as all its neighbours do. Each round of DJAM then at
+ * least halves what is left to settle, however noisy the sensors are. */
+#define STIFFNESS  2
+#define LEAST_LEAN 1e-6f
+#define HUBER_SDS  4
+#define RANK_SLACK 2
 
-/* The pull of the last level, against that of a reading one step old. It is weak, because it is
- * only there to hold a region in place while none of its sensors reads. Deep in such a region it
- * is also a share of the neighbours' pull, which bounds the rounds that DJAM takes there. */
-#define PRIOR_SHARE       1e-2f
-#define STALE_PRIOR_SHARE 1e-6f
-#define REMOTE_SHARE      0.1f
+/* Where no neighbour has a reading, the last level pulls with this share of their weight, which
+ * bounds the rounds that DJAM takes there; with next to none if there has been no level yet. */
+#define REMOTE_SHARE  0.1f
+#define UNKNOWN_SHARE 1e-6f
 
-/* Whatever its neighbours' messages say, an estimate stays this many standard deviations from
- * what the screened readings alone would give. */
+/* Whatever its neighbours' messages say, an estimate stays this many sds from the verdict's. */
 #define BOUND_SDS        4
-#define REMOTE_BOUND_SDS 12 /* Of a step's change, where no neighbour has a reading to go by. */
+#define REMOTE_BOUND_SDS 12
 
 /* Each hop to the nearest reading adds this many times a neighbourhood's variance. */
-#define HOP_SHARE 2
+#define HOP_SHARE         2
+#define PLAUSIBLE_CHANGES 6
+
+/* Humidity sensors stop at 99.9 of 100. */
+#define SATURATION_MARGIN 0.0015
+
+static djam_neighbourhood neighbourhood_of(const djam_node *node, unsigned channel)
+{
+    return (djam_neighbourhood){node->config, node->links, node->lanes, channel};
+}
+
+static bool is_on_root_scale(const djam_node *node, unsigned channel)
+{
+    return node->config->models && node->config->models[channel].root_scale;
+}
+
+/* One step of Newton's method takes the float's root to nearly a double's digits, and spares a
+ * small processor the library's sqrt. Negative readings mirror positive ones. */
+static double signed_root(double value)
+{
+    const double root = sqrtf((float)fabs(value));
+    if (root == 0)
+        return 0;
+    return (value < 0 ? -0.5 : 0.5) * (root + fabs(value) / root);
+}
 
 /* In double precision, so that an untouched reading comes back with all its digits. */
-static double level_of(const djam_sensor *sensor, const djam_channel *own)
+static double unshifted_level(const djam_node *node, unsigned channel, double reading)
 {
-    if (!own->present)
-        return 0;
-    const double anomaly = own->reading - sensor->offset, span = sensor->gain_span * sensor->gain;
+    const djam_sensor *sensor = &node->config->sensors[channel];
+    reading = djam_into_range(reading);
+    if (is_on_root_scale(node, channel))
+        reading = signed_root(reading);
+    const double anomaly = reading - sensor->offset, span = sensor->gain_span * sensor->gain;
     const double within_span = djam_clamp(anomaly, -span, span);
-    return djam_into_range(anomaly - within_span + within_span / sensor->gain - own->past.shift);
+    return djam_into_range(anomaly - within_span + within_span / sensor->gain);
+}
+
+/* The same the other way, but for the square. */
+static double scaled_value(const djam_node *node, unsigned channel, double level)
+{
+    const djam_sensor *sensor = &node->config->sensors[channel];
+    level += node->channels[channel].past.learnt.shift;
+    const double within_span = djam_clamp(level, -sensor->gain_span, sensor->gain_span);
+    return sensor->offset + level - within_span + within_span * sensor->gain;
+}
+
+static double unbounded_value(const djam_node *node, unsigned channel, double level)
+{
+    const double value = scaled_value(node, channel, level);
+    return is_on_root_scale(node, channel) ? value * fabs(value) : value;
 }
 
 double djam_field_value(const djam_node *node, unsigned channel, double level)
 {
     const djam_sensor *sensor = &node->config->sensors[channel];
-    level += node->channels[channel].past.shift;
-    const double within_span = djam_clamp(level, -sensor->gain_span, sensor->gain_span);
-    return djam_clamp(sensor->offset + level - within_span + within_span * sensor->gain,
-                      sensor->valid_min, sensor->valid_max);
+    return djam_clamp(unbounded_value(node, channel, level), sensor->valid_min, sensor->valid_max);
 }
 
-bool djam_field_is_clueless(const djam_node *node, unsigned channel)
+/* With no history, nothing has told the node its range. 0 and 100 are where most quantities end. */
+static int8_t pinned_side(const djam_sensor *sensor, double reading)
 {
-    const djam_channel *own = &node->channels[channel];
-    return node->config->sensors[channel].history_steps == 0 &&
-           !(own->flags & DJAM_REPORT_VERDICT) && own->next.variance >= DJAM_UNKNOWN_VARIANCE;
+    const bool guesses = sensor->history_steps == 0;
+    const double top =
+        guesses && reading <= 100 && sensor->valid_max > 100 ? 100 : sensor->valid_max;
+    if (reading == sensor->valid_min || (guesses && reading == 0))
+        return -1;
+    return top - reading <=
+           SATURATION_MARGIN * (top - (sensor->valid_min > 0 ? sensor->valid_min : 0));
 }
 
-static float reading_precision(const djam_sensor *sensor)
+/* A model that follows 2^-k of its neighbours' moves needs to hear of moves 2^k times as large
+ * only. That is what keeps healthy nodes to one frame a link and step. */
+static uint8_t stiffness_of(float lean)
 {
-    return djam_square(sensor->gain / sensor->noise_sd);
-}
-
-/* A model that its reading holds 2^k times harder than its neighbours do needs to hear of moves
- * 2^k times as large only. That is what keeps healthy nodes to one frame a link and step. */
-static unsigned stiffness_of(const djam_node *node, unsigned channel, float precision)
-{
-    float pull = 0;
-    unsigned stiffness = 0;
-
-    for (unsigned link = 0; link < node->config->link_count; link++)
-        pull += (float)djam_edge_at(node, link, channel)->weight;
-    while (stiffness < DJAM_MOST_STIFFNESS && pull * (float)((2u << stiffness) - 1) < precision)
+    uint8_t stiffness = 0;
+    while (stiffness < DJAM_MOST_STIFFNESS && lean * (float)(2u << stiffness) <= 1)
         stiffness++;
     return stiffness;
 }
 
-static uint8_t flags_of(const djam_channel *own, unsigned rounds)
+static uint8_t flags_of(const djam_channel *own)
 {
-    return (uint8_t)(rounds | (own->past.in_step ? DJAM_REPORT_HAS_PAST : 0) |
-                     (own->repeats ? DJAM_REPORT_REPEATS : 0) |
-                     (djam_is_departing(own) ? DJAM_REPORT_DEPARTING : 0));
+    return (uint8_t)(own->verdict.rounds | (own->past.in_step ? DJAM_REPORT_HAS_PAST : 0) |
+                     (own->verdict.repeats ? DJAM_REPORT_REPEATS : 0));
 }
 
-static uint8_t status_of(const djam_channel *own, bool trusted, bool witnessed)
+static bool is_trusted(const djam_channel *own)
 {
-    if (!own->present)
-        return DJAM_MISSING;
-    return !trusted ? DJAM_SUSPECT : witnessed ? DJAM_OK : DJAM_UNCHECKED;
+    return own->verdict.rounds & DJAM_REPORT_VERDICT;
 }
 
 void djam_field_open(djam_node *node, unsigned channel)
 {
     const djam_sensor *sensor = &node->config->sensors[channel];
+    const djam_neighbourhood around = neighbourhood_of(node, channel);
     djam_channel *own = &node->channels[channel];
+    djam_sample *sample = &own->sample;
 
-    own->present = !isnan(own->reading);
-    own->valid = own->reading >= sensor->valid_min && own->reading <= sensor->valid_max;
-    /* A sensor may rest at the end of its range, as humidity does at 100%. */
-    own->repeats = own->reading == own->last_reading && own->reading != sensor->valid_min &&
-                   own->reading != sensor->valid_max;
-    own->model = level_of(sensor, own);
-    own->level = (float)own->model;
-
-    const bool trusted = own->valid && !own->past.suspect;
-    if (!trusted)
-        own->model = own->past.level;
-    own->sd = sensor->change_sd;
-    own->status = status_of(own, trusted, false);
-    own->next = own->past;
-    own->flags = flags_of(own, trusted ? ALL_ROUNDS : 0);
-    own->rank = (uint8_t)(trusted ? stiffness_of(node, channel, reading_precision(sensor))
-                                  : own->past.hops);
+    *sample = (djam_sample){.present = !isnan(own->reading)};
+    if (sample->present) {
+        sample->valid = own->reading >= sensor->valid_min && own->reading <= sensor->valid_max;
+        sample->pinned = sample->valid ? pinned_side(sensor, own->reading) : 0;
+        sample->unshifted = unshifted_level(node, channel, own->reading);
+        sample->level = djam_into_range(sample->unshifted - own->past.learnt.shift);
+    }
+    own->verdict = djam_presume(&around, sample, &own->past, &own->next);
+    own->judged = false;
+    own->model = own->verdict.level;
+    own->variance = own->verdict.variance;
+    own->flags = flags_of(own);
+    own->rank = is_trusted(own) ? own->usual_stiffness : own->last_hops;
 }
 
 void djam_field_init(djam_node *node, unsigned channel)
 {
+    const djam_sensor *sensor = &node->config->sensors[channel];
     djam_channel *own = &node->channels[channel];
-    own->last_reading = NAN;
-    own->past.hops = 1;
-    own->finest_change = INFINITY;
-    own->past.variance = DJAM_UNKNOWN_VARIANCE;
+    float pull = 0;
+    for (unsigned link = 0; link < node->config->link_count; link++)
+        pull += (float)djam_edge_at(node, link, channel)->weight;
+    own->usual_stiffness =
+        stiffness_of(pull / (pull + djam_square(sensor->gain / sensor->noise_sd)));
+    own->last_hops = 1;
+    djam_track_init(&own->past, node->config, channel);
     djam_field_open(node, channel);
 }
 
 void djam_field_close(djam_node *node, unsigned channel, bool next_follows_on)
 {
     djam_channel *own = &node->channels[channel];
-    const double change = fabs(own->reading - own->last_reading);
-    if (change > 0 && change < djam_limit(own->finest_change, (float)DJAM_MAX_MAGNITUDE))
-        own->finest_change = (float)change;
-    if (own->present)
-        own->last_reading = own->reading;
+    const bool took_reading = own->judged && own->verdict.predicted && own->next.hours == 0;
+    if (took_reading && is_trusted(own)) {
+        const djam_neighbourhood around = neighbourhood_of(node, channel);
+        const djam_parameters usual = djam_parameters_of(node->config, channel, &own->next.learnt);
+        if (!node->config->shares && node->config->sensors[channel].history_steps == 0 &&
+            djam_can_filter(&own->past.learnt))
+            djam_learn_shares(&around, &usual, (float)own->sample.level);
+        own->usual_stiffness = stiffness_of(own->verdict.lean / STIFFNESS);
+    }
+    own->last_hops = is_trusted(own) ? 1 : own->rank;
     own->past = own->next;
     own->past.in_step &= next_follows_on;
     own->reading = NAN;
@@ -132,122 +178,144 @@ void djam_field_close(djam_node *node, unsigned channel, bool next_follows_on)
 
 /* The usable links, summed. */
 typedef struct pulls {
-    double coupling, messages;
-    float weight, gaps;
+    double coupling, messages, weight;
     unsigned hops; /* To the nearest trusted reading. */
-    bool any_in_step;
 } pulls;
 
 static pulls sum_pulls(const djam_node *node, unsigned channel)
 {
     pulls sum = {.hops = DJAM_MOST_HOPS};
     for (unsigned link = 0; link < node->config->link_count; link++) {
-        if (!djam_link_usable(&node->links[link]))
-            continue;
         const djam_edge *edge = djam_edge_at(node, link, channel);
+        if (!djam_link_usable(&node->links[link]) || (float)edge->weight == 0)
+            continue;
         const djam_lane *lane = djam_lane_at(node, link, channel);
         const double coupling = djam_coupling(edge->weight, edge->reflection);
         sum.coupling += coupling;
         sum.messages += coupling * lane->heard;
-        sum.weight += (float)edge->weight;
-        sum.gaps +=
-            (float)edge->weight * djam_carried_gap(&node->config->sensors[channel],
-                                                   &node->channels[channel].past, &lane->report);
+        sum.weight += edge->weight;
         if (djam_hops(&lane->report) < sum.hops)
             sum.hops = djam_hops(&lane->report) + 1;
-        sum.any_in_step |= (lane->report.flags & DJAM_REPORT_HAS_PAST) != 0;
     }
     return sum;
 }
 
-static float prior_precision(const djam_sensor *sensor, const djam_past *past, float remote_weight)
+/* The edges want the neighbours to be as assumed, and this node at the verdict's level. That is a
+ * linear term in the loss, so what remains between the nodes is the problem of the DJAM paper. */
+static djam_field_loss loss_of(const djam_channel *own, const pulls *sum)
 {
-    const float of_reading = 1 / djam_square(sensor->change_sd);
-    if (!past->in_step)
-        return STALE_PRIOR_SHARE * of_reading;
-    return djam_larger(PRIOR_SHARE * of_reading, REMOTE_SHARE * remote_weight);
-}
-
-/* What the reading counts for in this step. */
-typedef struct say {
-    float precision, max_pull, noise_variance;
-    /* Of the way to the expected level, if the neighbours' models were their readings. */
-    float share;
-} say;
-
-static say weigh_reading(const djam_sensor *sensor, const djam_verdict *verdict, float weight)
-{
-    if (!(verdict->rounds & DJAM_REPORT_VERDICT))
-        return (say){0, INFINITY, 0, 1};
-    const float precision = reading_precision(sensor);
-    if (!verdict->witnessed)
-        return (say){precision, INFINITY, 1 / precision, 0};
-
-    say its = {precision, weight * verdict->leeway, 1 / precision, weight / (weight + precision)};
-    if (verdict->discount > its.share) {
-        its.share = verdict->discount;
-        its.precision = weight * (1 - its.share) / its.share;
-    }
-    return its;
+    const djam_verdict *verdict = &own->verdict;
+    const float lean = djam_smaller(djam_larger(verdict->lean, LEAST_LEAN), 1);
+    const double precision = sum->weight * (STIFFNESS * (1 - lean) / lean);
+    const double a = (STIFFNESS - 1) * sum->weight;
+    const double gaps = sum->weight * (verdict->level - verdict->median) - verdict->assumed;
+    return (djam_field_loss){
+        .level = verdict->level,
+        .precision = precision,
+        .max_pull = precision * (HUBER_SDS * sqrtf(verdict->variance)),
+        .a = a,
+        .b = a * verdict->level + (verdict->predicted ? gaps : 0),
+    };
 }
 
 /* Deep in a region with no readings, only the DJAM estimate knows where the field has gone. */
-static void carry_on_remotely(const djam_sensor *sensor, djam_channel *own, const pulls *sum)
+static djam_field_loss remote_loss_of(const djam_channel *own, const pulls *sum)
 {
-    const bool anchored = sum->hops < DJAM_MOST_HOPS;
-    if (anchored) {
-        const float local = djam_larger(djam_square(sensor->sd), own->past.usual_scatter);
-        own->next.variance =
-            djam_limit(HOP_SHARE * (float)sum->hops * local, DJAM_UNKNOWN_VARIANCE);
+    const double a =
+        sum->weight * (own->past.variance < DJAM_MOST_VARIANCE ? REMOTE_SHARE : UNKNOWN_SHARE);
+    return (djam_field_loss){.a = a, .b = a * own->verdict.level};
+}
+
+static void carry_on_remotely(const djam_node *node, unsigned channel, unsigned hops)
+{
+    const djam_sensor *sensor = &node->config->sensors[channel];
+    djam_channel *own = &node->channels[channel];
+    own->next.level = djam_limit((float)own->model, DJAM_MOST_LEVEL);
+    own->next.variance = own->verdict.variance;
+    if (hops < DJAM_MOST_HOPS) {
+        const djam_learnt *learnt = &own->past.learnt;
+        const float local = djam_can_filter(learnt)
+                                ? djam_larger(djam_square(sensor->sd), learnt->residual)
+                                : djam_square(DJAM_LEAST_OFFSET_SDS * sensor->sd);
+        own->next.variance = djam_smaller(HOP_SHARE * (float)hops * local, DJAM_MOST_VARIANCE / 2);
     }
-    if (anchored || sum->any_in_step) {
-        own->next.level = (float)own->model;
-        own->next.in_step = true;
-    }
-    const float unlearnt = sensor->history_steps == 0 && !own->past.learnt_steps
-                               ? djam_square(DJAM_LEAST_OFFSET_SDS * sensor->sd)
-                               : 0;
-    own->sd = sensor->gain *
-              djam_limit(sqrtf(own->next.variance + unlearnt), djam_plausible_reach(sensor));
+    const float reach = djam_larger(sensor->gain_span, PLAUSIBLE_CHANGES * sensor->change_sd);
+    own->variance = djam_smaller(own->next.variance, djam_square(reach));
 }
 
 djam_field_loss djam_field_update(djam_node *node, unsigned channel)
 {
-    const djam_sensor *sensor = &node->config->sensors[channel];
     djam_channel *own = &node->channels[channel];
-    const djam_verdict verdict = djam_screen(node, channel);
+    const djam_verdict *verdict = &own->verdict;
+    if (!own->judged) {
+        const djam_neighbourhood around = neighbourhood_of(node, channel);
+        own->verdict = djam_judge(&around, &own->sample, &own->past, &own->next);
+        own->judged = true;
+    }
     const pulls sum = sum_pulls(node, channel);
-    const say its = weigh_reading(sensor, &verdict, sum.weight);
-    const bool trusted = verdict.rounds & DJAM_REPORT_VERDICT;
-    const bool remote = !trusted && !verdict.witnessed;
+    const bool remote = !verdict->predicted && verdict->lean > 0;
+    const djam_field_loss loss = remote ? remote_loss_of(own, &sum) : loss_of(own, &sum);
 
-    /* An edge wants its two levels to differ by the carried gap. That is a linear term in the loss,
-     * so what remains between the nodes is the problem of the DJAM paper. */
-    djam_field_loss loss = {level_of(sensor, own), its.precision, its.max_pull, 0, 0};
-    loss.a = prior_precision(sensor, &own->past, remote ? sum.weight : 0);
-    loss.b = loss.a * (trusted ? loss.level : own->past.level) + sum.gaps;
-    const double model = djam_huber_resolvent(loss.a + sum.coupling, loss.b + sum.messages,
-                                              loss.level, loss.precision, loss.max_pull);
-
-    const float variance =
-        djam_square(1 - its.share) * its.noise_variance + its.share * verdict.variance;
-    const double centre = (1 - its.share) * (loss.level - verdict.expected) + verdict.expected;
+    own->model = verdict->level;
+    own->variance = verdict->variance;
     /* With no reading within reach there is nothing to learn, and holding still saves frames. */
-    const float bound_sds = !remote ? BOUND_SDS : sum.hops < DJAM_MOST_HOPS ? REMOTE_BOUND_SDS : 0;
-    const double reach = bound_sds * sqrtf(djam_larger(variance, its.noise_variance));
-    own->model = djam_into_range(djam_clamp(model, centre - reach, centre + reach));
-    own->sd = sensor->gain * sqrtf(variance + djam_square(its.share) * verdict.unlearnt);
-    own->status = status_of(own, trusted, verdict.witnessed);
-    own->flags = flags_of(own, verdict.rounds);
-    own->rank = (uint8_t)(trusted ? stiffness_of(node, channel, its.precision) : sum.hops);
-    own->next.hops = trusted ? 1 : own->rank;
+    if (verdict->predicted || (remote && sum.hops < DJAM_MOST_HOPS)) {
+        const double model = djam_huber_resolvent(loss.a + sum.coupling, loss.b + sum.messages,
+                                                  loss.level, loss.precision, loss.max_pull);
+        const double reach = (remote ? REMOTE_BOUND_SDS : BOUND_SDS) * sqrtf(verdict->variance);
+        own->model = djam_clamp(model, verdict->level - reach, verdict->level + reach);
+    }
+    own->model = djam_into_range(own->model);
+    own->flags = flags_of(own);
+    /* Any change of rank costs a frame on each link, so one that is nearly right is left. */
+    const uint8_t stiffness = stiffness_of(verdict->lean / STIFFNESS);
+    own->rank = !is_trusted(own)                                ? (uint8_t)sum.hops
+                : stiffness + RANK_SLACK < own->usual_stiffness ? stiffness
+                                                                : own->usual_stiffness;
     if (remote)
-        carry_on_remotely(sensor, own, &sum);
+        carry_on_remotely(node, channel, sum.hops);
     return loss;
+}
+
+djam_estimate djam_field_estimate(const djam_node *node, unsigned channel)
+{
+    const djam_sensor *sensor = &node->config->sensors[channel];
+    const djam_channel *own = &node->channels[channel];
+    const djam_verdict *verdict = &own->verdict;
+    const bool passes_through = verdict->status == DJAM_UNCHECKED;
+    djam_estimate estimate = {
+        .reading = own->reading,
+        .value = passes_through ? own->reading : djam_field_value(node, channel, own->model),
+        .status = (djam_status)verdict->status,
+        .reason = (djam_reason)verdict->reason,
+    };
+
+    float sd = sensor->gain * sqrtf(own->variance);
+    if (is_on_root_scale(node, channel))
+        sd *= 2 * fabsf((float)scaled_value(node, channel, own->model)) + sd;
+    /* A reading that is passed through is as far off as the filters think it is. */
+    if (passes_through) {
+        const float doubt = (float)(own->reading - unbounded_value(node, channel, own->model));
+        sd = djam_larger(sd, fabsf(doubt));
+    }
+    estimate.sd = djam_smaller(sd, DJAM_MOST_LEVEL);
+
+    if (!own->sample.valid || verdict->reason == DJAM_STUCK || passes_through)
+        estimate.bias = own->reading - estimate.value;
+    else
+        estimate.bias = unbounded_value(node, channel, own->sample.level) -
+                        unbounded_value(node, channel, own->sample.level - verdict->bias);
+
+    /* With no history and no word of any reading, a model of 0 means nothing. */
+    if (sensor->history_steps == 0 && !passes_through && own->next.variance >= DJAM_MOST_VARIANCE &&
+        !is_trusted(own))
+        estimate.value = estimate.sd = estimate.bias = NAN;
+    return estimate;
 }
 
 djam_report djam_field_report(const djam_node *node, unsigned channel)
 {
     const djam_channel *own = &node->channels[channel];
-    return (djam_report){own->level, own->past.level, own->flags, own->rank};
+    return (djam_report){djam_limit((float)own->sample.level, DJAM_MOST_LEVEL), own->past.level,
+                         own->flags, own->rank};
 }

@@ -15,7 +15,7 @@ void djam_field_init(djam_node *node, unsigned channel);
 /* Take in the channel's reading, and say what can be said before the neighbours are heard. */
 void djam_field_open(djam_node *node, unsigned channel);
 
-/* Screen the reading and take the DJAM step. The loss is returned for hosts that check the
+/* Judge the reading and take the DJAM step. The loss is returned for hosts that check the
  * network against a central solver. */
 djam_field_loss djam_field_update(djam_node *node, unsigned channel);
 
@@ -24,8 +24,7 @@ void djam_field_close(djam_node *node, unsigned channel, bool next_follows_on);
 
 djam_report djam_field_report(const djam_node *node, unsigned channel);
 
-/* It has no history, and has never heard of a reading. Its model of 0 then means nothing. */
-bool djam_field_is_clueless(const djam_node *node, unsigned channel);
+djam_estimate djam_field_estimate(const djam_node *node, unsigned channel);
 
 /* A level in the sensor's own terms. */
 double djam_field_value(const djam_node *node, unsigned channel, double level);

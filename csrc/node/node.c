@@ -140,14 +140,29 @@ static void follow(djam_node *node, uint32_t step, uint32_t now_ms)
     djam_begin_step(node, step, now_ms);
 }
 
+/* The filters cost far more than a step of DJAM, so they run again only for a new report. */
+static void judge_again(djam_node *node)
+{
+    for (unsigned channel = 0; channel < node->config->dimension; channel++)
+        node->channels[channel].judged = false;
+}
+
+static bool is_same_report(const djam_report *one, const djam_report *other)
+{
+    return one->level == other->level && one->previous == other->previous &&
+           one->flags == other->flags;
+}
+
 static void take_parts(djam_node *node, unsigned link, const uint8_t *cursor)
 {
     djam_link *end = &node->links[link];
     for (unsigned channel = 0; channel < node->config->dimension; channel++) {
         djam_lane *lane = djam_lane_at(node, link, channel);
         const double reflection = djam_edge_at(node, link, channel)->reflection;
+        const djam_report before = lane->report;
         double message;
         djam_take_part(&cursor, &message, node->config->sensors ? &lane->report : NULL);
+        node->channels[channel].judged &= is_same_report(&before, &lane->report);
         lane->heard = end->current ? djam_damped(message, lane->heard, reflection) : message;
         /* The sender takes it as told, so what damping held back has to be asked for. */
         end->asking |= is_worth_a_frame(node, link, channel, lane->heard, message, 0);
@@ -162,6 +177,7 @@ djam_receipt djam_receive(djam_node *node, unsigned link, const uint8_t *frame, 
     if (link >= config->link_count)
         return DJAM_MALFORMED;
 
+    const bool was_usable = djam_link_usable(&node->links[link]);
     djam_header header;
     djam_receipt receipt = djam_open_frame(&frame, size, config, config->tags[link].in, &header);
     if (receipt == DJAM_ACCEPTED)
@@ -175,6 +191,8 @@ djam_receipt djam_receive(djam_node *node, unsigned link, const uint8_t *frame, 
     node->outdated = true;
     if (header.step == node->step && (header.flags & DJAM_FRAME_READY))
         take_parts(node, link, frame);
+    if (was_usable != djam_link_usable(&node->links[link]))
+        judge_again(node);
     return receipt;
 }
 
@@ -196,9 +214,12 @@ static void advance(djam_node *node, uint32_t now_ms)
         begin_step(node, node->step + 1, late_ms < config->step_ms,
                    late_ms < node->pace.patience_ms ? now_ms - late_ms : now_ms);
     }
-    for (unsigned link = 0; link < config->link_count; link++)
-        if (djam_link_run_timers(&node->links[link], &node->pace, has_parts(node), now_ms))
+    for (unsigned link = 0; link < config->link_count; link++) {
+        if (djam_link_run_timers(&node->links[link], &node->pace, has_parts(node), now_ms)) {
             node->outdated = true;
+            judge_again(node);
+        }
+    }
     if (node->phase == DJAM_GATHERING && gathering_left_ms(node, now_ms) == 0)
         node->phase = DJAM_SOLVING;
     if (node->phase == DJAM_SOLVING && node->outdated)
@@ -278,20 +299,9 @@ bool djam_settled(const djam_node *node)
 
 djam_estimate djam_estimate_of(const djam_node *node, unsigned channel)
 {
-    const djam_channel *own = &node->channels[channel];
-    djam_estimate estimate = {own->reading, own->model, own->sd, (djam_status)own->status,
-                              DJAM_NO_REASON, NAN};
     if (node->config->sensors)
-        estimate.value = djam_field_value(node, channel, own->model);
-    if (node->config->sensors && djam_field_is_clueless(node, channel))
-        estimate.value = estimate.sd = NAN;
-    if (own->status == DJAM_SUSPECT)
-        estimate.reason = !own->valid ? DJAM_RANGE : own->next.stuck ? DJAM_STUCK : DJAM_OFFSET;
-    if (own->status == DJAM_UNCHECKED)
-        estimate.reason = DJAM_NO_NEIGHBOURS;
-    if (own->present)
-        estimate.bias = own->status == DJAM_SUSPECT ? own->reading - estimate.value : 0;
-    return estimate;
+        return djam_field_estimate(node, channel);
+    return (djam_estimate){NAN, node->channels[channel].model, NAN, DJAM_OK, DJAM_NO_REASON, NAN};
 }
 
 djam_link_info djam_link_of(const djam_node *node, unsigned link)

@@ -35,17 +35,53 @@ static bool sensor_is_sound(const djam_sensor *sensor)
            is_size(sensor->threshold, LEAST_POSITIVE);
 }
 
+static bool model_is_sound(const djam_model *model)
+{
+    /* A fitted model divides by these. */
+    const float least = model->local_sd > 0 ? LEAST_POSITIVE : 0;
+    bool sound = is_size(model->resolution, 0) && is_size(fabsf(model->peer_gap), 0) &&
+                 is_size(model->peer_sd, 0) && is_size(model->local_sd, least) &&
+                 is_size(model->slow_sd, 0) && is_size(model->white_sd, 0) &&
+                 is_size(model->memory_s, least) && model->follow_through >= 0 &&
+                 model->follow_through <= 10 && is_size(model->hourly_activity, least) &&
+                 is_size(model->hold_s, 0) && is_size(model->hold_move, least);
+    for (unsigned side = 0; side < 2; side++)
+        sound &= model->tail_sds[side] >= least && model->tail_sds[side] <= 100 &&
+                 is_size(model->event_size[side], least);
+    return sound;
+}
+
+/* Those of a channel's edges with a weight add up to about 1, if it has any. */
+static bool shares_are_sound(const djam_config *config, unsigned channel)
+{
+    float sum = 0;
+    bool any = false;
+    for (int lane = (int)channel; lane < config->link_count * config->dimension;
+         lane += config->dimension) {
+        if (!(fabsf(config->shares[lane]) <= 10))
+            return false;
+        if ((float)config->edges[lane].weight > 0) {
+            sum += config->shares[lane];
+            any = true;
+        }
+    }
+    return !any || fabsf(sum - 1) < 0.1f;
+}
+
 static bool config_is_sound(const djam_config *config)
 {
     if (!config || config->dimension < 1 || config->dimension > DJAM_MAX_DIMENSION ||
         config->link_count > DJAM_MAX_LINKS || config->step_ms > INT32_MAX ||
         config->heartbeat_ms < 16 || config->heartbeat_ms > 1ul << 28 || !config->tolerance ||
         (config->link_count && !(config->tags && config->edges)) ||
-        !config->sensors == !config->loss)
+        !config->sensors == !config->loss ||
+        !(config->step_s == 0 || is_size(config->step_s, 0.001f)))
         return false;
     for (unsigned channel = 0; channel < config->dimension; channel++)
         if (!is_size((float)config->tolerance[channel], 0) ||
-            (config->sensors && !sensor_is_sound(&config->sensors[channel])))
+            (config->sensors && !sensor_is_sound(&config->sensors[channel])) ||
+            (config->models && !model_is_sound(&config->models[channel])) ||
+            (config->shares && !shares_are_sound(config, channel)))
             return false;
     for (int lane = 0; lane < config->link_count * config->dimension; lane++) {
         const djam_edge *edge = &config->edges[lane];
@@ -88,7 +124,6 @@ djam_node *djam_init(void *memory, size_t bytes, const djam_config *config, uint
 
     for (unsigned channel = 0; channel < dimension; channel++) {
         node->channels[channel].reading = NAN;
-        node->channels[channel].sd = NAN;
         if (config->sensors)
             djam_field_init(node, channel);
     }

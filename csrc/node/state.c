@@ -1,12 +1,32 @@
-/* What a node has learnt slowly, as bytes. docs/protocol.md gives the format.
+/* What a node has learnt, and any fault that it has found, as bytes. docs/protocol.md gives the
+ * format.
  *
- * Its last level is left out: a node cannot tell how long it was off.
+ * Its last level is left out, and all of the filters but the bias: a node cannot tell how long it
+ * was off.
  */
+#include <math.h>
+
+#include "arithmetic.h"
 #include "bytes.h"
 #include "field.h"
 
-#define STATE_VERSION 1
+#define STATE_VERSION 2
+#define HEADER_BYTES  5
 #define CHANNEL_BYTES (DJAM_STATE_BYTES(1) - DJAM_STATE_BYTES(0))
+#define LEARNT_FLOATS (sizeof(djam_learnt) / sizeof(float))
+#define SIGNED_FLOATS 2 /* The shift and the gap to the peers come first. */
+
+#define VERSION_1_CHANNEL_BYTES 18
+
+typedef struct saved_channel {
+    union {
+        djam_learnt named;
+        float numbers[LEARNT_FLOATS];
+    } learnt;
+    float bias;
+    double held; /* The frozen level, or NaN. */
+    uint8_t alarm;
+} saved_channel;
 
 /* Levels mean nothing under another offset or gain. Weights and thresholds may change freely. */
 static uint32_t fingerprint(const djam_config *config)
@@ -29,48 +49,87 @@ size_t djam_save(const djam_node *node, uint8_t *state)
     *cursor++ = STATE_VERSION;
     djam_put_u32(&cursor, fingerprint(node->config));
     for (unsigned channel = 0; channel < node->config->dimension; channel++) {
-        const djam_past *past = &node->channels[channel].next;
-        djam_put_f32(&cursor, past->shift);
-        djam_put_f32(&cursor, past->scatter);
-        djam_put_f32(&cursor, past->usual_scatter);
-        djam_put_f32(&cursor, past->offset_variance);
-        *cursor++ = past->age;
-        *cursor++ = past->learnt_steps;
+        const djam_track *track = &node->channels[channel].next;
+        const saved_channel saved = {.learnt.named = track->learnt};
+        for (unsigned index = 0; index < LEARNT_FLOATS; index++)
+            djam_put_f32(&cursor, saved.learnt.numbers[index]);
+        djam_put_f32(&cursor,
+                     track->alarm ? djam_limit(djam_bank_bias(&track->bank), DJAM_MOST_LEVEL) : 0);
+        djam_put_f64(&cursor, track->stuck ? track->held : 0);
+        *cursor++ = track->alarm;
+        *cursor++ = track->stuck;
     }
     return djam_seal(state, cursor);
 }
 
-static bool is_variance(float value)
+static bool is_size(float value)
 {
-    return value >= 0 && value <= DJAM_UNKNOWN_VARIANCE;
+    return value >= 0 && value <= DJAM_MOST_VARIANCE;
 }
 
-static bool take_past(const uint8_t *cursor, djam_past *past)
+/* Of the first version's numbers, the shift and the readings behind it still have a meaning. */
+static bool take_version_1(const uint8_t *cursor, saved_channel *saved)
 {
-    past->shift = djam_take_f32(&cursor);
-    past->scatter = djam_take_f32(&cursor);
-    past->usual_scatter = djam_take_f32(&cursor);
-    past->offset_variance = djam_take_f32(&cursor);
-    past->age = *cursor++;
-    past->learnt_steps = *cursor;
-    return djam_in_range(past->shift) && is_variance(past->scatter) &&
-           is_variance(past->usual_scatter) && is_variance(past->offset_variance);
+    djam_learnt *learnt = &saved->learnt.named;
+    learnt->shift = djam_take_f32(&cursor);
+    learnt->peer_gap += learnt->shift;
+    for (unsigned index = 0; index < 3; index++)
+        if (!is_size(djam_take_f32(&cursor)))
+            return false;
+    learnt->offset_count += cursor[1];
+    return true;
+}
+
+static bool take_version_2(const uint8_t *cursor, saved_channel *saved)
+{
+    const bool has_model = saved->learnt.named.fitted;
+    for (unsigned index = 0; index < LEARNT_FLOATS; index++) {
+        saved->learnt.numbers[index] = djam_take_f32(&cursor);
+        if (index >= SIGNED_FLOATS && !is_size(saved->learnt.numbers[index]))
+            return false;
+    }
+    saved->bias = djam_take_f32(&cursor);
+    const double held = djam_take_f64(&cursor);
+    saved->alarm = cursor[0];
+    saved->held = cursor[1] ? held : NAN;
+    return (has_model || !saved->learnt.named.fitted) && djam_in_range(held) &&
+           saved->alarm <= DJAM_NOISE && cursor[1] <= 1;
+}
+
+static bool take_channel(const djam_config *config, unsigned channel, const uint8_t *state,
+                         saved_channel *saved)
+{
+    *saved = (saved_channel){.learnt.named = djam_first_learnt(config, channel), .held = NAN};
+    const uint8_t *channels = state + HEADER_BYTES;
+    return (state[0] == 1 ? take_version_1(channels + channel * VERSION_1_CHANNEL_BYTES, saved)
+                          : take_version_2(channels + channel * CHANNEL_BYTES, saved)) &&
+           djam_in_range(saved->learnt.named.shift) &&
+           djam_in_range(saved->learnt.named.peer_gap) && djam_in_range(saved->bias);
 }
 
 bool djam_restore(djam_node *node, const uint8_t *state, size_t size)
 {
     const djam_config *config = node->config;
-    if (!config->sensors || size != DJAM_STATE_BYTES(config->dimension) ||
-        !djam_is_sealed(state, size) || *state++ != STATE_VERSION ||
-        djam_take_u32(&state) != fingerprint(config))
+    if (!config->sensors || size < DJAM_STATE_BYTES(0) || state[0] < 1 || state[0] > STATE_VERSION)
+        return false;
+    const size_t channel_bytes = state[0] == 1 ? VERSION_1_CHANNEL_BYTES : CHANNEL_BYTES;
+    const uint8_t *cursor = state + 1;
+    if (size != DJAM_STATE_BYTES(0) + config->dimension * channel_bytes ||
+        !djam_is_sealed(state, size) || djam_take_u32(&cursor) != fingerprint(config))
         return false;
 
-    djam_past unused;
+    saved_channel saved;
     for (unsigned channel = 0; channel < config->dimension; channel++)
-        if (!take_past(state + channel * CHANNEL_BYTES, &unused))
+        if (!take_channel(config, channel, state, &saved))
             return false;
     for (unsigned channel = 0; channel < config->dimension; channel++) {
-        take_past(state + channel * CHANNEL_BYTES, &node->channels[channel].past);
+        djam_track *track = &node->channels[channel].past;
+        take_channel(config, channel, state, &saved);
+        track->learnt = saved.learnt.named;
+        track->held = saved.held;
+        track->stuck = !isnan(saved.held);
+        const djam_parameters usual = djam_parameters_of(config, channel, &track->learnt);
+        djam_track_alarm(track, &usual, saved.alarm, saved.bias);
         djam_field_open(node, channel);
     }
     return true;

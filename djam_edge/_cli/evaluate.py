@@ -219,7 +219,7 @@ def command(
     with progress("Evaluating", 100) as done:
         ids = positions.ids if positions else None
         readings = read_readings(readings_file, options, sensors=ids, warn=warn)
-        positions = positions or Positions(readings.sensors, None, False)  # type: ignore[arg-type, unused-ignore]
+        positions = positions or Positions(readings.sensors, None, False)
         try:
             outcomes = evaluate(positions, readings, seed, lambda share: done(round(100 * share)))
         except DjamError as error:

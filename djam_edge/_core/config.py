@@ -19,6 +19,8 @@ class LinkConfig(TypedDict):
     tag_out: int
     weight: list[float]
     reflection: list[float]
+    share: NotRequired[list[float]]
+    """On all of a node's links, or on none."""
 
 
 class NodeConfig(TypedDict):
@@ -31,6 +33,9 @@ class NodeConfig(TypedDict):
     """For each dimension, the change that is worth a frame."""
     links: list[LinkConfig]
     channels: NotRequired[list[dict[str, float]]]
+    models: NotRequired[list[dict[str, Any]]]
+    step_s: NotRequired[float]
+    """What a step stands for, where step_ms is 0."""
     loss: NotRequired[dict[str, Any]]
 
 

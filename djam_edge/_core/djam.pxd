@@ -16,6 +16,13 @@ cdef extern from "djam.h" nogil:
         double offset, valid_min, valid_max
         float gain, gain_span, history_steps, noise_sd, sd, change_sd, persistence, threshold
 
+    ctypedef struct djam_model:
+        bint root_scale
+        float resolution, peer_gap, peer_sd, local_sd, slow_sd, white_sd, memory_s, follow_through
+        float hourly_activity, hold_s, hold_move
+        float tail_sds[2]
+        float event_size[2]
+
     ctypedef struct djam_tags:
         uint32_t tag_in "in"
         uint32_t tag_out "out"
@@ -34,6 +41,9 @@ cdef extern from "djam.h" nogil:
         const djam_edge *edges
         const djam_sensor *sensors
         const djam_loss *loss
+        const djam_model *models
+        const float *shares
+        float step_s
 
     ctypedef struct djam_estimate:
         double reading, value, sd, bias

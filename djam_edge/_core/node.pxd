@@ -13,3 +13,4 @@ cdef class Node:
 
     cdef void *allocate(self, size_t size) except NULL
     cdef void configure(self, dict config) except *
+    cdef void configure_model(self, dict config, size_t dimension) except *

@@ -33,7 +33,7 @@ class Node:
     def reconnected(self) -> None:
         """Frames may have been lost: send to each neighbour again, and ask for its latest."""
     def estimates(self) -> list[tuple[float, float, float, int, int, float]]:
-        """(reading, estimate, sd, Status, Reason, bias) for each dimension, as of the last `poll`."""
+        """(reading, estimate, sd, Status, Reason, bias) by dimension, as of the last `poll`."""
     def links(self) -> list[tuple[int, int, int]]:
         """(LinkState, sequence last sent, sequence last accepted) for each link.
 

@@ -69,6 +69,7 @@ cdef class Node:
             sensors = <djam_sensor *>self.allocate(dimension * sizeof(djam_sensor))
             for channel in range(dimension):
                 sensors[channel] = config["channels"][channel]
+            self.configure_model(config, dimension)
 
         self.config.dimension, self.config.link_count = dimension, link_count
         self.config.step_ms, self.config.heartbeat_ms = config["step_ms"], config["heartbeat_ms"]
@@ -76,6 +77,24 @@ cdef class Node:
         self.config.tags = tags
         self.config.edges = edges
         self.config.sensors = sensors
+
+    cdef void configure_model(self, dict config, size_t dimension) except *:
+        cdef size_t link, channel
+        cdef djam_model *models
+        cdef float *shares
+        links = config["links"]
+        self.config.step_s = config.get("step_s", 0)
+        if "models" in config:
+            models = <djam_model *>self.allocate(dimension * sizeof(djam_model))
+            for channel in range(dimension):
+                models[channel] = config["models"][channel]
+            self.config.models = models
+        if links and "share" in links[0]:
+            shares = <float *>self.allocate(len(links) * dimension * sizeof(float))
+            for link in range(len(links)):
+                for channel in range(dimension):
+                    shares[link * dimension + channel] = links[link]["share"][channel]
+            self.config.shares = shares
 
     @property
     def step(self):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from djam_edge._planning.cleaning import Floats, median
+from djam_edge._planning.robust import Floats, median
 
 Flags = NDArray[np.bool_]
 

@@ -12,7 +12,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from djam_edge._planning.cleaning import Floats
+from djam_edge._planning.robust import Floats
 
 Planted = tuple[Floats, NDArray[np.uint8]]
 """A damaged copy of the readings, and the Damage done to each."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from djam_edge._evaluation.neighbours import Flags
 from djam_edge._evaluation.planting import Damage
-from djam_edge._planning.cleaning import Floats
+from djam_edge._planning.robust import Floats
 
 _WEEK_S = 7 * 86400
 _QUIET_BETWEEN_ALARMS_S = 3600

@@ -30,7 +30,7 @@ from djam_edge._evaluation.scoring import (
 )
 from djam_edge._evaluation.truth import PlainFault, plain_faults
 from djam_edge._planning import plan
-from djam_edge._planning.cleaning import Floats
+from djam_edge._planning.robust import Floats
 from djam_edge._simulation.field import run_field
 from djam_edge._tables.types import Positions, Readings
 

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from djam_edge._evaluation.neighbours import Flags, Neighbourhood
-from djam_edge._planning.cleaning import Floats
+from djam_edge._planning.robust import Floats
 
 _HOUR_S = 3600
 _FEWEST_READINGS = 12

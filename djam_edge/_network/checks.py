@@ -89,19 +89,24 @@ def _check_channel_names(network: Network, table: Table, where: str) -> None:
                 )
 
 
+def _position_keys(sensor: Sensor) -> set[str]:
+    return {key for key in ("x", "y", "lat", "lon") if getattr(sensor, key) is not None}
+
+
 def _check_sensors(network: Network) -> None:
     first = next(iter(network.sensors.values()))
-    position = {"x", "y"} if first.lat is None and first.lon is None else {"lat", "lon"}
+    position = _position_keys(first) and (
+        {"x", "y"} if _position_keys(first) <= {"x", "y"} else {"lat", "lon"}
+    )
     for name, sensor in network.sensors.items():
         where = f"sensors.{name}"
         if not name or not name.isprintable() or name != name.strip():
             raise DjamError(f"sensors.{name!r}: an id needs printable text with no outer spaces.")
-        if {
-            key for key in ("x", "y", "lat", "lon") if getattr(sensor, key) is not None
-        } != position:
+        if _position_keys(sensor) != position:
+            wanted = f"{' and '.join(sorted(position))} as its position, and no other"
             raise DjamError(
-                f"{where}: needs {' and '.join(sorted(position))} as its position, and no other. "
-                "All sensors use x and y, or all use lat and lon."
+                f"{where}: needs {wanted if position else 'no position, like the first sensor'}. "
+                "All sensors use x and y, or all use lat and lon, or none has a position."
             )
         if sensor.zone is not None and sensor.zone not in network.zones:
             raise DjamError(

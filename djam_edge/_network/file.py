@@ -53,7 +53,7 @@ def _parse(text: str) -> dict[str, Any]:
     version = document.get("format")
     if type(version) is int and version > FORMAT:
         raise DjamError(f"has format {version}, from a newer djam-edge. Upgrade to read it.")
-    if version != FORMAT:
+    if type(version) is not int or version < 1:
         raise DjamError(f"needs `format = {FORMAT}` at its top. `djam plan` writes such a file.")
     return document
 

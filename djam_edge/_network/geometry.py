@@ -1,11 +1,13 @@
 """Positions as metres."""
 
+import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
 from djam_edge._network.model import Network
 
 EARTH_RADIUS_M = 6_371_000.0
+_MOST_SPRUNG = 500
 
 
 def _directions(lat_lon: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -25,9 +27,22 @@ def project(lat_lon: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.asarray(EARTH_RADIUS_M * flat * stretch[:, None])
 
 
+def _layout(network: Network) -> NDArray[np.float64]:
+    """Springs for edges. Their cost is quadratic, so a large network gets a spectral layout."""
+    graph: nx.Graph[str] = nx.Graph([(edge.between[0], edge.between[1]) for edge in network.edges])
+    lay_out = nx.kamada_kawai_layout if len(graph) <= _MOST_SPRUNG else nx.spectral_layout
+    places = dict(lay_out(graph)) if graph else {}
+    loners = [name for name in network.sensors if name not in places]
+    for row, name in enumerate(loners):
+        places[name] = np.array([1.4, 1 - 2 * (row + 0.5) / len(loners)])
+    return np.array([places[name] for name in network.sensors], dtype=float)
+
+
 def metres(network: Network) -> NDArray[np.float64]:
-    """A row of (east, north) for each sensor."""
+    """A row of (east, north) for each sensor. With no positions, a drawing of the edges."""
     sensors = list(network.sensors.values())
+    if sensors[0].lat is None and sensors[0].x is None:
+        return _layout(network)
     if sensors[0].lat is None:
         return np.array([(sensor.x, sensor.y) for sensor in sensors], dtype=float)
     return project(np.array([(sensor.lat, sensor.lon) for sensor in sensors], dtype=float))

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 is this one less some optional keys, so one reader serves both."""
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
 # Well inside what a node takes, so that squares and inverses of these are too.
 LARGEST = 1e12
@@ -14,8 +15,13 @@ AMPLE_HISTORY_STEPS = 200
 Method = Literal["djam", "wave"]
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST)]
+Size = Annotated[float, Field(ge=0, le=LARGEST)]
 Count = Annotated[int, Field(ge=0, le=10**9)]
 Gain = Annotated[float, Field(ge=0.01, le=100)]
+FollowThrough = Annotated[float, Field(ge=0, le=10)]
+Shares = Annotated[list[Annotated[float, Field(ge=-10, le=10)]], Field(min_length=2, max_length=2)]
+Tails = Annotated[list[Annotated[float, Field(ge=1, le=100)]], Field(min_length=2, max_length=2)]
+Events = Annotated[list[Positive], Field(min_length=2, max_length=2)]
 Step = Annotated[float, Field(ge=0.001, le=366 * 86400)]
 T = TypeVar("T")
 
@@ -42,17 +48,23 @@ class Zone(Table):
 
 
 class Channel(Table):
-    """The defaults suit °C, and are a floor for %, µg/m³ or hPa, from which the nodes scale up."""
-
     unit: str = ""
     valid_min: Number | None = None
     valid_max: Number | None = None
     threshold: Positive = 4.0
-    noise_sd: Positive = 0.03
+    scale: Literal["linear", "root"] | None = None
+    noise_sd: Size = 0.03
+    noise_declared: bool | None = None
+    resolution: Size | None = None
     sd: Positive = 0.3
+    peer_sd: Size | None = None
     hourly_change_sd: Positive = 5.0
     memory_s: Positive = 2700.0
-    gain_span: Annotated[float, Field(ge=0, le=LARGEST)] = 0.0
+    gain_span: Size = 0.0
+    tail_sds: Tails | None = None
+    event_size: Events | None = None
+    hold_s: Size | None = None
+    hold_move: Positive | None = None
     tolerance: Positive = 0.001
 
 
@@ -61,9 +73,18 @@ class Sensor(Table):
     y: Number | None = None
     lat: Annotated[float, Field(ge=-90, le=90)] | None = None
     lon: Annotated[float, Field(ge=-180, le=360)] | None = None
+    elevation: Number | None = None
     offset: Number | dict[str, Number] | None = None
     gain: Gain | dict[str, Gain] | None = None
     history_steps: Count | dict[str, Count] | None = None
+    peer_gap: Number | dict[str, Number] | None = None
+    local_sd: Positive | dict[str, Positive] | None = None
+    slow_sd: Size | dict[str, Size] | None = None
+    white_sd: Size | dict[str, Size] | None = None
+    memory_s: Positive | dict[str, Positive] | None = None
+    follow_through: FollowThrough | dict[str, FollowThrough] | None = None
+    hourly_activity: Positive | dict[str, Positive] | None = None
+    noise_factor: Positive | dict[str, Positive] | None = None
     noise_sd: Positive | dict[str, Positive] | None = None
     valid_min: Number | dict[str, Number] | None = None
     valid_max: Number | dict[str, Number] | None = None
@@ -76,7 +97,8 @@ class Sensor(Table):
 
 class Edge(Table):
     between: Annotated[list[str], Field(min_length=2, max_length=2)]
-    weight: Positive | dict[str, Positive] = 1.0
+    weight: Size | dict[str, Size] = 1.0
+    shares: Shares | dict[str, Shares] | None = None
 
 
 class Network(Table):
@@ -107,4 +129,7 @@ class Network(Table):
         return for_channel(self.sensors[sensor].offset, channel, 0.0)
 
     def noise_sd(self, sensor: str, channel: str) -> float:
-        return for_channel(self.sensors[sensor].noise_sd, channel, self.channels[channel].noise_sd)
+        """In the readings' unit."""
+        own, shared = self.sensors[sensor], self.channels[channel]
+        factor = 1.0 if shared.noise_declared else for_channel(own.noise_factor, channel, 1.0)
+        return for_channel(own.noise_sd, channel, factor * shared.noise_sd)

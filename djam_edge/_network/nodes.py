@@ -1,6 +1,7 @@
 """From a network to the configuration of each C node."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,11 +10,13 @@ from scipy import sparse
 from djam_edge._base.errors import DjamError
 from djam_edge._core.config import LinkConfig, NodeConfig, link_tag
 from djam_edge._learning.wave import reflections
-from djam_edge._network.model import AMPLE_HISTORY_STEPS, Network, for_channel
+from djam_edge._network.model import AMPLE_HISTORY_STEPS, LARGEST, Network, for_channel
 
 _LONGEST_STEP_MS = 2**31 - 1
 # At short steps, what is left of a gap is mostly noise.
 _MOST_PERSISTENCE = 0.98
+# Shares that a hand has edited down to less than this cannot be scaled back up to 1.
+_LEAST_SHARES = 0.3
 
 
 def edge_ends(network: Network) -> NDArray[np.intp]:
@@ -33,6 +36,49 @@ def symmetric(pairs: NDArray[np.intp], weights: NDArray[np.float64], size: int) 
     return sparse.csr_array(one_way + one_way.T)
 
 
+def _noise_sd(network: Network, sensor: str, channel: str) -> float:
+    """On the channel's scale."""
+    noise_sd = max(network.noise_sd(sensor, channel), 1 / LARGEST)
+    if network.channels[channel].scale == "root":
+        return noise_sd / (2 * max(abs(network.offset(sensor, channel)), noise_sd**0.5))
+    return noise_sd
+
+
+def _model_config(network: Network, sensor: str, channel: str) -> dict[str, Any]:
+    """A key that a hand has deleted falls back on the channel's, or on a plain guess."""
+    own, shared = network.sensors[sensor], network.channels[channel]
+    local_sd = for_channel(own.local_sd, channel, 0.0)
+    return {
+        "root_scale": shared.scale == "root",
+        "resolution": shared.resolution or 0.0,
+        "peer_gap": for_channel(own.peer_gap, channel, 0.0),
+        "peer_sd": shared.peer_sd or 0.0,
+        "local_sd": local_sd,
+        "slow_sd": for_channel(own.slow_sd, channel, local_sd / 2),
+        "white_sd": for_channel(own.white_sd, channel, 0.0),
+        "memory_s": for_channel(own.memory_s, channel, shared.memory_s),
+        "follow_through": for_channel(own.follow_through, channel, 0.0),
+        "hourly_activity": for_channel(own.hourly_activity, channel, shared.sd),
+        "tail_sds": shared.tail_sds or [4.0, 4.0],
+        "event_size": shared.event_size or [5 * shared.sd] * 2,
+        "hold_s": shared.hold_s or 0.0,
+        "hold_move": shared.hold_move or 2 * shared.sd,
+    }
+
+
+def _scale_shares(links: list[LinkConfig]) -> None:
+    """Make each channel's add up to 1. An edge that has none, marked NaN, goes by its weight."""
+    weights = np.array([link["weight"] for link in links])
+    by_weight = weights / np.maximum(weights.sum(axis=0), 1e-300)
+    shares = np.array([link["share"] for link in links])
+    shares = np.where(np.isnan(shares), by_weight, shares) * (weights > 0)
+    totals = shares.sum(axis=0)
+    usable = (totals >= _LEAST_SHARES) & (np.abs(shares).max(axis=0) < 10 * totals)
+    shares = np.where(usable, shares / np.maximum(totals, _LEAST_SHARES), by_weight)
+    for link, row in zip(links, shares.round(6).tolist(), strict=True):
+        link["share"] = row
+
+
 def _sensor_config(network: Network, sensor: str, channel: str, step_s: float) -> dict[str, float]:
     own, shared = network.sensors[sensor], network.channels[channel]
     valid_min, valid_max = network.valid_range(sensor, channel)
@@ -43,7 +89,7 @@ def _sensor_config(network: Network, sensor: str, channel: str, step_s: float) -
         "history_steps": for_channel(
             own.history_steps, channel, 0 if own.offset is None else AMPLE_HISTORY_STEPS
         ),
-        "noise_sd": network.noise_sd(sensor, channel),
+        "noise_sd": _noise_sd(network, sensor, channel),
         "sd": shared.sd,
         "change_sd": float(f"{shared.hourly_change_sd * math.sqrt(step_s / 3600):.4g}"),
         "persistence": round(min(math.exp(-step_s / shared.memory_s), _MOST_PERSISTENCE), 4),
@@ -54,14 +100,16 @@ def _sensor_config(network: Network, sensor: str, channel: str, step_s: float) -
 
 
 def _tolerances(network: Network, channel: str) -> list[float]:
-    """Where edges outweigh readings, unsent changes add up, so each has to be that much smaller."""
+    """Release 1's nodes need a finer one where edges outweigh readings, and may run its files."""
+    if network.format > 1:
+        return [network.channels[channel].tolerance] * len(network.sensors)
     pull = weight_matrix(network, channel).sum(axis=1) / _precisions(network, channel)
     halvings = np.floor(np.log2(np.maximum(pull, 1)))
     return list(map(float, network.channels[channel].tolerance / 2**halvings))
 
 
 def _precisions(network: Network, channel: str) -> NDArray[np.float64]:
-    return np.array([network.noise_sd(sensor, channel) ** -2 for sensor in network.sensors])
+    return np.array([_noise_sd(network, sensor, channel) ** -2 for sensor in network.sensors])
 
 
 def _meaning(config: NodeConfig) -> list[list[float]]:
@@ -101,6 +149,14 @@ def node_configs(
         )
         for sensor, tolerance in zip(network.sensors, tolerances, strict=True)
     }
+    for sensor, config in configs.items():
+        # A file of format 1 gives just the configuration that it gave release 1.
+        if network.format > 1:
+            config["models"] = [_model_config(network, sensor, channel) for channel in channels]
+        if host_driven:
+            config["step_s"] = step_s
+    roots = [name for name, channel in network.channels.items() if channel.scale == "root"]
+    has_shares = any(edge.shares for edge in network.edges)
     weights = np.array(
         [[for_channel(edge.weight, name, 0.0) for edge in network.edges] for name in channels]
     )
@@ -110,15 +166,20 @@ def node_configs(
         network.edges, weights.T.tolist(), reflected.T.tolist(), strict=True
     ):
         ends = [(end, _meaning(configs[end])) for end in edge.between]
-        agreed = (network.name, channels, weight, reflection)
-        for own, other in (ends, ends[::-1]):
-            configs[own[0]]["links"].append(
-                LinkConfig(
-                    neighbour=other[0],
-                    tag_in=link_tag(agreed, other, own),
-                    tag_out=link_tag(agreed, own, other),
-                    weight=weight,
-                    reflection=reflection,
-                )
+        agreed = (network.name, channels, weight, reflection, *roots)
+        shares = [for_channel(edge.shares, name, [math.nan] * 2) for name in channels]
+        for end, (own, other) in enumerate((ends, ends[::-1])):
+            link = LinkConfig(
+                neighbour=other[0],
+                tag_in=link_tag(agreed, other, own),
+                tag_out=link_tag(agreed, own, other),
+                weight=weight,
+                reflection=reflection,
             )
+            if has_shares:
+                link["share"] = [pair[end] for pair in shares]
+            configs[own[0]]["links"].append(link)
+    for config in configs.values():
+        if has_shares and config["links"]:
+            _scale_shares(config["links"])
     return configs

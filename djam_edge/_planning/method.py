@@ -19,8 +19,8 @@ def _trial_readings(network: Network) -> Readings:
     values = np.empty((_STEPS, len(network.sensors), len(network.channels)))
     for index, (name, channel) in enumerate(network.channels.items()):
         offsets = [network.offset(sensor, name) for sensor in network.sensors]
-        sds = np.hypot(channel.sd, [network.noise_sd(sensor, name) for sensor in network.sensors])
-        values[:, :, index] = random.normal(offsets, sds / 2, values.shape[:2])
+        levels = random.normal(offsets, channel.sd / 2, values.shape[:2])
+        values[:, :, index] = levels * np.abs(levels) if channel.scale == "root" else levels
     values[random.random(values.shape[:2]) < _MISSING_SHARE] = np.nan
     times = pd.date_range(
         "2000", periods=_STEPS, freq=pd.Timedelta(seconds=network.step_s), tz="UTC"

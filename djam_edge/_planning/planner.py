@@ -1,30 +1,36 @@
 """Putting a network together."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
-from djam_edge._base.errors import DjamError
+from djam_edge._base.errors import DjamError, listing
 from djam_edge._network.checks import check_network, explain
 from djam_edge._network.file import usual_heartbeat_s
-from djam_edge._network.geometry import project
-from djam_edge._network.model import AMPLE_HISTORY_STEPS, Network
-from djam_edge._network.nodes import symmetric
-from djam_edge._planning.cleaning import Floats
+from djam_edge._network.model import AMPLE_HISTORY_STEPS, Channel, Network
 from djam_edge._planning.fitting import ChannelFit, ChannelHistory
-from djam_edge._planning.graph import Pairs, connect, nearest, spread_out
+from djam_edge._planning.graph import Neighbourhoods, Pairs, connect, find_neighbourhoods
+from djam_edge._planning.oddities import find_isolated
+from djam_edge._planning.robust import Floats
 from djam_edge._tables.types import DEFAULT_CHANNEL, Positions, Readings
 
 GivenEdges = Sequence[tuple[str, str, float | None]]
+Table = dict[str, Any]
 
 DEFAULT_NEIGHBOURS = 8
 _DEFAULT_STEP_S = 60.0
-# A healthy reading then moves by 1% of its gap to the neighbours.
-_NOISE_SHARE = 0.1
-_TOLERANCE_SHARE = 0.002
+_TOLERANCE_SHARE = 0.02
+_RESIDUAL_KEYS = (
+    "local_sd",
+    "slow_sd",
+    "white_sd",
+    "memory_s",
+    "follow_through",
+    "hourly_activity",
+)
 
 
 def plan(
@@ -33,63 +39,75 @@ def plan(
     *,
     name: str = "djam",
     channels: Sequence[str] = (DEFAULT_CHANNEL,),
+    given: Mapping[str, Channel] | None = None,
     step_s: float | None = None,
     edges: GivenEdges | None = None,
     neighbours: int = DEFAULT_NEIGHBOURS,
     tell: Callable[[str], None] = lambda _: None,
 ) -> Network:
-    """`history` has the sensors of `positions`, and its channels take the place of `channels`."""
-    ids, coordinates = positions.ids, positions.coordinates
-    points = spread_out(project(coordinates) if positions.geographic else coordinates)
+    """`history` has the sensors of `positions`, and its channels take the place of `channels`.
+
+    Of `given`, a channel's unit, its valid range and a declared noise are used.
+    """
+    ids = positions.ids
     step_s = step_s or (history.step_s if history else _DEFAULT_STEP_S)
-    noise_sds = np.array([positions.extras.get(each, {}).get("noise_sd", 0) for each in ids], float)
+    wishes = {
+        channel: (given or {}).get(channel, Channel())
+        for channel in (history.channels if history else channels)
+    }
+    series = [_series(positions, history, index) for index in range(len(wishes))]
+    around = find_neighbourhoods(positions, series, 3 * max(neighbours, DEFAULT_NEIGHBOURS))
     histories = {
-        channel: ChannelHistory(points, _series(positions, history, index), step_s, noise_sds)
-        for index, channel in enumerate(history.channels if history else channels)
+        channel: ChannelHistory(
+            channel,
+            wish,
+            its_series,
+            history.step_s if history else step_s,
+            around,
+            positions.numbers("noise_sd", wish.noise_sd if wish.noise_declared else np.nan),
+        )
+        for (channel, wish), its_series in zip(wishes.items(), series, strict=True)
     }
     if edges is None:
-        pairs = _choose_edges(points, list(histories.values()), neighbours)
+        pairs = _choose_edges(around, list(histories.values()), neighbours)
+        given_weights = np.full(len(pairs), np.nan)
     else:
         number = {sensor: index for index, sensor in enumerate(ids)}
         pairs = np.array([(number[a], number[b]) for a, b, _ in edges], np.intp).reshape(-1, 2)
-    fits = {channel: each.fit(pairs) for channel, each in histories.items()}
-    if history:
-        for channel, each in histories.items():
-            each.describe(ids, f"{channel}: " if len(fits) > 1 else "", tell)
+        given_weights = np.array([weight for _, _, weight in edges], float)
+    fits = {channel: each.fit(pairs, given_weights) for channel, each in histories.items()}
+    tables = {name: _channel_table(wishes[name], histories[name], fits[name]) for name in fits}
 
-    axes = ("lat", "lon") if positions.geographic else ("x", "y")
-    sensors = {
-        sensor: dict(zip(axes, place, strict=True)) | positions.extras.get(sensor, {})
-        for sensor, place in zip(ids, coordinates.tolist(), strict=True)
-    }
-    if history:
-        offsets = _rows({name: _offsets(fit) for name, fit in fits.items()})
-        gains = _rows({name: map(_rounded, fit.gains) for name, fit in fits.items()})
-        steps = _rows({name: each.steps.tolist() for name, each in histories.items()})
-        fewest = np.min([each.steps for each in histories.values()], axis=0)
-        for row, table in enumerate(sensors.values()):
-            table.update(offset=offsets[row], gain=gains[row])
-            if fewest[row] < AMPLE_HISTORY_STEPS:
-                table.update(history_steps=steps[row])
-    weights = _rows({name: map(_rounded, fit.weights) for name, fit in fits.items()})
-    for index, (_, _, given) in enumerate(edges or ()):
-        weights[index] = weights[index] if given is None else given
+    has_map = positions.coordinates is not None and len(ids) > 3
+    if has_map and (isolated := [ids[row] for row in find_isolated(around.points, around.peers)]):
+        tell(f"Far from all other sensors: {listing(isolated)}. Check the position.")
+    for channel, each in histories.items():
+        notes = [*each.scale.reasons, *_noise_note(tables[channel], fits[channel])]
+        for note in [*notes, *(each.describe(ids) if history else ())]:
+            tell(f"{channel}: {note}" if len(fits) > 1 else note)
+
     return checked(
         {
             "name": name,
             "step_s": float(step_s),
             "heartbeat_s": usual_heartbeat_s(step_s),
-            "channels": {channel: _channel_table(fit) for channel, fit in fits.items()},
-            "sensors": sensors,
+            "channels": tables,
+            "sensors": {
+                sensor: positions.table(row)
+                | _merged({name: _sensor_table(histories[name], fits[name], row) for name in fits})
+                for row, sensor in enumerate(ids)
+            },
             "edges": [
-                {"between": [ids[first], ids[second]], "weight": weight}
-                for (first, second), weight in zip(pairs.tolist(), weights, strict=True)
+                {"between": [ids[first], ids[second]]}
+                | _merged({name: _edge_table(fit, row) for name, fit in fits.items()})
+                | ({} if np.isnan(given_weights[row]) else {"weight": float(given_weights[row])})
+                for row, (first, second) in enumerate(pairs.tolist())
             ],
         }
     )
 
 
-def checked(document: dict[str, Any]) -> Network:
+def checked(document: Table) -> Network:
     try:
         network = Network.model_validate(document)
         check_network(network)
@@ -106,51 +124,102 @@ def _series(positions: Positions, history: Readings | None, channel: int) -> Flo
     if history is None:
         return np.full((len(positions.ids), 1), np.nan)
     series = history.values[:, :, channel].T.copy()
-    for row, sensor in zip(series, positions.ids, strict=True):
-        extras = positions.extras.get(sensor, {})
-        low, high = float(extras.get("valid_min", -1e12)), float(extras.get("valid_max", 1e12))
-        row[(row < low) | (row > high)] = np.nan
+    low, high = positions.numbers("valid_min", -1e12), positions.numbers("valid_max", 1e12)
+    series[(series < low[:, None]) | (series > high[:, None])] = np.nan
     return series
 
 
-def _choose_edges(points: Floats, histories: list[ChannelHistory], neighbours: int) -> Pairs:
-    """Of twice as many near sensors as wanted, keep those that predict best."""
-    if len(points) == 1:
+def _choose_edges(around: Neighbourhoods, histories: list[ChannelHistory], count: int) -> Pairs:
+    """Each sensor picks the candidates that predict it best, and else the nearest."""
+    members = np.flatnonzero(~np.all([history.unpredicted for history in histories], axis=0))
+    if len(members) < 2:
         return np.empty((0, 2), dtype=np.intp)
-    choices = nearest(points, 2 * neighbours)
-    informed = [history for history in histories if history.cleaned]
-    if informed:
-        pairs = connect(points, choices, 4 * neighbours)
-        merit = np.tile(0.05 / np.arange(1, choices.shape[1] + 1), (len(points), 1))
-        choosers = np.repeat(np.arange(len(points)), choices.shape[1])
-        for history in informed:
-            graph = symmetric(pairs, history.fit(pairs).weights, len(points))
-            offered = np.reshape(graph[choosers, choices.ravel()], choices.shape)
-            merit += offered / offered.sum(axis=1, keepdims=True) / len(informed)
-        choices = np.take_along_axis(choices, np.argsort(-merit, axis=1), axis=1)
-    return connect(points, choices[:, :neighbours], neighbours + neighbours // 2)
+    place = np.full(len(around.points), -1)
+    place[members] = np.arange(len(members))
+    choices = []
+    for sensor in members.tolist():
+        candidates = around.candidates[sensor][place[around.candidates[sensor]] >= 0]
+        merits = np.zeros(len(candidates))
+        for history in histories:
+            if history.covariances and history.steps[sensor] and not history.unpredicted[sensor]:
+                usable = ~history.unpredicted[candidates]
+                merits[usable] += history.covariances.merits(sensor, candidates[usable], count)
+        choices.append(place[candidates[np.argsort(-merits, kind="stable")[:count]]])
+    return members[connect(around.points[members], choices, count + count // 2)]
 
 
 def _rounded(value: float, digits: int = 3) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _offsets(fit: ChannelFit) -> list[float]:
-    return [round(float(offset), 2 - math.floor(math.log10(fit.sd))) for offset in fit.offsets]
+def _merged(by_channel: dict[str, Table]) -> Table:
+    """Each key's number, or its table of them if there are several channels."""
+    if len(by_channel) == 1:
+        return next(iter(by_channel.values()))
+    merged: Table = {}
+    for channel, table in by_channel.items():
+        for key, value in table.items():
+            merged.setdefault(key, {})[channel] = value
+    return merged
 
 
-def _rows(by_channel: dict[str, Iterable[float]]) -> list[Any]:
-    """For each sensor or edge: its number, or its table of them if there are several channels."""
-    rows = zip(*by_channel.values(), strict=True)
-    return [row[0] if len(row) == 1 else dict(zip(by_channel, row, strict=True)) for row in rows]
-
-
-def _channel_table(fit: ChannelFit) -> dict[str, float]:
-    return {
-        "noise_sd": _rounded(_NOISE_SHARE * fit.sd, 2),
-        "sd": _rounded(fit.sd),
-        "hourly_change_sd": _rounded(fit.hourly_change_sd),
-        "memory_s": _rounded(fit.memory_s),
-        "gain_span": _rounded(fit.gain_span),
-        "tolerance": _rounded(_TOLERANCE_SHARE * fit.sd, 1),
+def _sensor_table(history: ChannelHistory, fit: ChannelFit, row: int) -> Table:
+    cleaned = history.cleaned
+    if cleaned is None:
+        return {}
+    table: Table = {
+        "offset": round(float(cleaned.offsets[row]), 2 - math.floor(math.log10(cleaned.sd))),
+        "gain": _rounded(cleaned.gains[row]),
     }
+    if cleaned.peer_gaps[row]:
+        table["peer_gap"] = _rounded(cleaned.peer_gaps[row])
+    if fit.residuals and history.modelled[row]:
+        table |= {key: _rounded(getattr(fit.residuals, key)[row]) for key in _RESIDUAL_KEYS}
+        if fit.residuals.noise_factors[row] != 1:
+            table["noise_factor"] = _rounded(fit.residuals.noise_factors[row], 2)
+    else:
+        table["history_steps"] = min(int(history.steps[row]), AMPLE_HISTORY_STEPS - 1)
+    return table
+
+
+def _edge_table(fit: ChannelFit, row: int) -> Table:
+    table: Table = {"weight": _rounded(fit.weights[row])}
+    if fit.shares is not None:
+        table["shares"] = [round(float(share), 3) + 0.0 for share in fit.shares[row]]
+    return table
+
+
+def _channel_table(wish: Channel, history: ChannelHistory, fit: ChannelFit) -> Table:
+    scale, cleaned, residuals = history.scale, history.cleaned, fit.residuals
+    table: Table = {"unit": wish.unit} if wish.unit else {}
+    limits = {"valid_min": scale.valid_min, "valid_max": scale.valid_max}
+    table |= {key: limit for key, limit in limits.items() if limit is not None} | {"noise_sd": 0.0}
+    if cleaned:
+        table |= {
+            "scale": "root" if scale.root else "linear",
+            "noise_sd": _rounded(cleaned.resolution / cleaned.slope / 12**0.5, 2),
+            "resolution": _rounded(cleaned.resolution),
+            "sd": _rounded(cleaned.sd),
+            "peer_sd": _rounded(cleaned.peer_sd),
+            "hourly_change_sd": _rounded(history.change_sd()),
+            "gain_span": _rounded(np.quantile(np.abs(cleaned.levels[cleaned.known]), 0.999)),
+            "tolerance": _rounded(_TOLERANCE_SHARE * cleaned.sd, 1),
+        }
+    if cleaned and residuals:
+        table |= {
+            "noise_sd": _rounded(residuals.noise_sd / cleaned.slope, 2),
+            "memory_s": _rounded(np.median(residuals.memory_s)),
+            "tail_sds": list(map(_rounded, residuals.tail_sds)),
+            "event_size": list(map(_rounded, residuals.event_size)),
+            "hold_s": _rounded(residuals.hold_s),
+            "hold_move": _rounded(residuals.hold_move),
+        }
+    if wish.noise_declared:
+        table |= {"noise_sd": wish.noise_sd, "noise_declared": True}
+    return table
+
+
+def _noise_note(table: Table, fit: ChannelFit) -> list[str]:
+    if not fit.residuals or table.get("noise_declared"):
+        return []
+    return [f"The sensors' noise has an sd of {table['noise_sd']:g}, going by the history."]

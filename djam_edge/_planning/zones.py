@@ -6,8 +6,8 @@ from djam_edge._base.errors import DjamError
 from djam_edge._network.geometry import metres
 from djam_edge._network.model import Network, Zone
 from djam_edge._network.nodes import edge_ends
-from djam_edge._planning.cleaning import Floats
 from djam_edge._planning.graph import Pairs
+from djam_edge._planning.robust import Floats
 
 _DIRECTIONS = [np.array([np.cos(turn), np.sin(turn)]) for turn in np.arange(12) * np.pi / 6]
 

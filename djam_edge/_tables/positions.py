@@ -38,10 +38,16 @@ def read_positions(
     path: Path,
     options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
     *,
+    needs_coordinates: bool = True,
     warn: Callable[[str], None] = lambda text: None,
 ) -> Positions:
     """Of the options, the encoding and the decimal mark apply."""
     table = _position_table(read_sheet(path, options.encoding, warn))
+    if not needs_coordinates and _lists_ids_alone(table):
+        table.refuse_overlong_rows()
+        ids = _ids(table, [len(table.names)])
+        _first_rows(table, ids, np.empty((len(ids), 0)))
+        return Positions(tuple(ids), None, False, _extras(table, ids, options))
     axes, geographic = _coordinate_columns(table)
     table.refuse_overlong_rows()
 
@@ -86,6 +92,12 @@ def _is_aside(sheet: Sheet, row: int, header: list[str]) -> bool:
     return is_units(cells)
 
 
+def _lists_ids_alone(table: Table) -> bool:
+    """Any other column may be a coordinate under a name that is not known here."""
+    known = {*vocabulary.SENSOR_ID, *vocabulary.SENSOR_LABEL, *vocabulary.ELEVATION}
+    return bool(table.header) and set(table.keys) <= known | set(map(vocabulary.key, _EXTRAS))
+
+
 def _coordinate_columns(table: Table) -> tuple[list[int], bool]:
     for geographic, axes in _AXES.items():
         found = [[c for c in table.named(keys) if table.distinct(c)] for keys in axes]
@@ -117,7 +129,7 @@ def _has_times(table: Table) -> bool:
 
 
 def _ids(table: Table, axes: list[int]) -> list[str]:
-    taken = axes + table.named(map(vocabulary.key, _EXTRAS))
+    taken = axes + table.named([*map(vocabulary.key, _EXTRAS), *vocabulary.ELEVATION])
     others = [column for column in table.columns if column not in taken]
     named = table.named(("id", *vocabulary.SENSOR_ID, *vocabulary.SENSOR_LABEL))
     # An unnamed column is the ids only if it leads: one that follows may be a height.
@@ -234,4 +246,8 @@ def _extras(
                         "it empty."
                     )
                 extras[ids[row]][name] = text if name == "board" else float(numbers[row])
+    for column in table.named(vocabulary.ELEVATION)[:1]:
+        given = [row for row, text in enumerate(table.texts(column)) if not means_no_reading(text)]
+        for row, metres in zip(given, _metres(table.only(given), column, options), strict=True):
+            extras[ids[row]]["elevation"] = float(metres)
     return dict(extras)

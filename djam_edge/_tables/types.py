@@ -12,11 +12,22 @@ DEFAULT_CHANNEL = "value"
 @dataclass(frozen=True)
 class Positions:
     ids: tuple[str, ...]
-    coordinates: NDArray[np.float64]
-    """A row a sensor: (x, y) in metres, or (lat, lon) in degrees if `geographic`."""
+    coordinates: NDArray[np.float64] | None
+    """A row a sensor: (x, y) in metres, or (lat, lon) in degrees if `geographic`. Or none."""
     geographic: bool
     extras: dict[str, dict[str, float | str]] = field(default_factory=dict)
-    """By id, the cells given in the optional columns noise_sd, valid_min, valid_max and board."""
+    """By id, the optional columns' cells: elevation, noise_sd, valid_min, valid_max, board."""
+
+    def numbers(self, column: str, default: float) -> NDArray[np.float64]:
+        return np.array(
+            [self.extras.get(each, {}).get(column, default) for each in self.ids], float
+        )
+
+    def table(self, row: int) -> dict[str, float | str]:
+        """All that was given for one sensor, by the keys of network.toml."""
+        axes = ("lat", "lon") if self.geographic else ("x", "y")
+        place = [] if self.coordinates is None else self.coordinates[row].tolist()
+        return dict(zip(axes, place, strict=False)) | self.extras.get(self.ids[row], {})
 
 
 @dataclass(frozen=True)

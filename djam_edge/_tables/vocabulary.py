@@ -70,6 +70,7 @@ LONGITUDE = _keys(
 )
 EAST = _keys("x xm easting east posx xpos xcoord")
 NORTH = _keys("y ym northing north posy ypos ycoord")
+ELEVATION = _keys("elevation altitude elev alt alti ele elevationm altitudem hohe hoehe altitud z")
 HOUSEKEEPING = (
     LATITUDE
     + LONGITUDE

@@ -1,0 +1,199 @@
+#include "learning.h"
+
+#include <math.h>
+
+#include "arithmetic.h"
+#include "constants.h"
+
+#define HOUR_S         3600.0f
+#define DEFAULT_STEP_S 60.0f
+
+static const djam_model *model_of(const djam_config *config, unsigned channel)
+{
+    static const djam_model none;
+    return config->models ? &config->models[channel] : &none;
+}
+
+static float step_s_of(const djam_config *config)
+{
+    if (config->step_s > 0)
+        return config->step_s;
+    return config->step_ms ? (float)config->step_ms / 1000 : DEFAULT_STEP_S;
+}
+
+static float hour_s_of(const djam_config *config)
+{
+    return djam_larger(step_s_of(config), HOUR_S);
+}
+
+/* Start the means from a guess. */
+static void seed(djam_learnt *learnt, float variance, float memory_hours)
+{
+    learnt->residual = variance;
+    learnt->spread = 2 * variance;
+    learnt->residual_change = learnt->activity =
+        djam_smaller(2 * variance / memory_hours, DJAM_MOST_VARIANCE);
+    learnt->reading_change = sqrtf(variance);
+}
+
+djam_learnt djam_first_learnt(const djam_config *config, unsigned channel)
+{
+    const djam_sensor *sensor = &config->sensors[channel];
+    const djam_model *model = model_of(config, channel);
+    const float step_hours = step_s_of(config) / hour_s_of(config);
+    djam_learnt learnt = {
+        .peer_gap = model->peer_gap,
+        .fitted = model->local_sd > 0,
+        .peer_spread = djam_square(model->peer_sd),
+        .hold_hours = djam_larger(FIRST_HOLD_HOURS, step_hours),
+    };
+    if (sensor->history_steps > 0) {
+        const bool ample = sensor->history_steps >= OFFSET_READINGS;
+        learnt.count = djam_smaller(sensor->history_steps, LEARNING_READINGS);
+        learnt.offset_count = sensor->history_steps;
+        learnt.hours = ample ? OFFSET_HOURS : sensor->history_steps * step_hours;
+        seed(&learnt, djam_square(sensor->sd),
+             step_hours / djam_larger(1 - sensor->persistence, step_hours / LONGEST_MEMORY_HOURS));
+    }
+    return learnt;
+}
+
+static void take_fitted(djam_parameters *usual, const djam_model *model, float hour_s)
+{
+    usual->local = djam_square(model->local_sd);
+    usual->slow = djam_square(model->slow_sd);
+    usual->white = djam_square(model->white_sd);
+    usual->memory_hours = model->memory_s / hour_s;
+    usual->follow_through = model->follow_through;
+    usual->activity = djam_square(model->hourly_activity) * (hour_s / HOUR_S);
+    for (unsigned side = 0; side < 2; side++) {
+        usual->tail[side] = djam_square(model->tail_sds[side]);
+        usual->event[side] = EVENT_MARGIN * model->event_size[side];
+    }
+    usual->hold_hours = model->hold_s / hour_s;
+    usual->hold_move = model->hold_move;
+}
+
+static void take_learnt(djam_parameters *usual, const djam_learnt *learnt)
+{
+    /* A few hours have not shown all that a sensor does. */
+    const float caution = 1 + CAUTION_HOURS / (learnt->hours + usual->step_hours);
+    usual->local = djam_smaller(LEARNT_MARGIN * caution * learnt->residual, DJAM_MOST_VARIANCE);
+    usual->slow = LEARNT_SLOW_SHARE * djam_smaller(caution * usual->local, DJAM_MOST_VARIANCE);
+    usual->white = LEARNT_WHITE_SHARE * learnt->residual_change * usual->step_hours;
+    usual->noise += djam_square(learnt->finest_change) / 12;
+    usual->memory_hours = djam_larger(
+        djam_smaller(2 * learnt->residual / learnt->residual_change, LONGEST_MEMORY_HOURS),
+        usual->step_hours);
+    usual->follow_through = LEARNT_FOLLOW_THROUGH;
+    usual->activity = learnt->activity;
+    for (unsigned side = 0; side < 2; side++) {
+        usual->tail[side] = djam_square(LEARNT_TAIL_SDS);
+        usual->event[side] = LEARNT_EVENT_SDS * sqrtf(usual->local);
+    }
+    usual->hold_hours = LEARNT_HOLD_MARGIN * learnt->hold_hours;
+    usual->hold_move = 2 * (sqrtf(usual->local) + learnt->reading_change);
+}
+
+djam_parameters djam_parameters_of(const djam_config *config, unsigned channel,
+                                   const djam_learnt *learnt)
+{
+    const djam_sensor *sensor = &config->sensors[channel];
+    const djam_model *model = model_of(config, channel);
+    djam_parameters usual = {
+        .step_hours = step_s_of(config) / hour_s_of(config),
+        .noise = djam_smaller(djam_square(sensor->noise_sd / sensor->gain), DJAM_MOST_VARIANCE),
+    };
+    if (learnt->fitted)
+        take_fitted(&usual, model, hour_s_of(config));
+    else
+        take_learnt(&usual, learnt);
+
+    usual.local = djam_larger(usual.local, DJAM_LEAST_VARIANCE);
+    usual.activity =
+        djam_smaller(djam_larger(usual.activity, DJAM_LEAST_VARIANCE), DJAM_MOST_VARIANCE);
+    usual.step_kept = djam_decay(usual.step_hours / usual.memory_hours);
+    usual.hold_hours = djam_larger(usual.hold_hours, usual.step_hours);
+    usual.jitter = JITTER_SHARE * djam_larger(model->resolution, JITTER_SHARE * sqrtf(usual.local));
+    return usual;
+}
+
+bool djam_can_filter(const djam_learnt *learnt)
+{
+    return learnt->fitted || learnt->count >= SETTLING_READINGS;
+}
+
+bool djam_can_judge(const djam_learnt *learnt)
+{
+    return learnt->fitted ||
+           (learnt->count >= LEARNING_READINGS && learnt->hours >= LEARNING_HOURS);
+}
+
+/* `mean` moves toward `sample`, or toward `most` times itself if that is less. */
+static void average(float *mean, float sample, float most, float rate)
+{
+    const float limit = *mean > 0 ? most * *mean : INFINITY;
+    *mean = djam_toward(*mean, djam_smaller(djam_smaller(sample, limit), DJAM_MOST_VARIANCE), rate);
+}
+
+float djam_learn(djam_learnt *learnt, const djam_lesson *lesson)
+{
+    if (learnt->fitted)
+        return 0;
+    /* At first all offsets are on the move, and what they did a few readings ago is forgotten. */
+    const bool settling = !djam_can_filter(learnt), judging = djam_can_judge(learnt);
+    const float rate = settling ? 0.5f : 1 / (learnt->count - SETTLING_READINGS + 3);
+    const float most = settling ? INFINITY : djam_square(CLIP_SDS);
+    const float clip = CLIP_SDS * sqrtf(learnt->residual);
+
+    float shift = 0;
+    if (learnt->offset_count < SETTLING_READINGS)
+        shift = lesson->gap_to_median / 2;
+    else if ((lesson->trusted || !judging) &&
+             (learnt->offset_count < OFFSET_READINGS || learnt->hours < OFFSET_HOURS))
+        shift = djam_limit(lesson->residual, clip) / (learnt->offset_count - SETTLING_READINGS + 3);
+    shift = djam_limit(learnt->shift + shift, DJAM_MOST_LEVEL) - learnt->shift;
+    learnt->shift += shift;
+    learnt->peer_gap = djam_limit(learnt->peer_gap + shift, DJAM_MOST_LEVEL);
+
+    if (learnt->count > 0) {
+        const float fair = lesson->outnumbered ? djam_square(SPREAD_CLIP) : INFINITY;
+        const float hours = djam_smaller(lesson->hours, LONGEST_MEMORY_HOURS);
+        average(&learnt->spread, djam_square(lesson->spread), INFINITY, rate);
+        average(&learnt->activity, lesson->activity, djam_square(most), rate);
+        average(&learnt->residual,
+                djam_smaller(fair * learnt->spread, djam_square(lesson->residual)), most, rate);
+        average(&learnt->residual_change,
+                djam_smaller(djam_square(CLIP_SDS) * fair * learnt->activity,
+                             djam_square(lesson->residual_change) / hours),
+                djam_square(most), rate);
+        learnt->hours = djam_smaller(learnt->hours + djam_smaller(lesson->hours, 1), OFFSET_HOURS);
+    }
+    if (lesson->trusted && lesson->reading_change > 0) {
+        const float change = djam_smaller(lesson->reading_change, DJAM_MOST_LEVEL);
+        average(&learnt->reading_change, change, most, rate);
+        average(&learnt->hold_hours, lesson->held_hours, most, rate);
+        if (learnt->finest_change == 0 || change < learnt->finest_change)
+            learnt->finest_change = change;
+    }
+    learnt->count = djam_smaller(learnt->count + 1, MOST_READINGS);
+    learnt->offset_count += 1;
+    return shift;
+}
+
+bool djam_is_mended(const djam_learnt *learnt, const djam_parameters *usual, float bias)
+{
+    const float gap = fabsf(learnt->peer_gap);
+    return gap > ODD_GAP_SDS * sqrtf(usual->local + learnt->peer_spread) &&
+           fabsf(bias + learnt->peer_gap) < gap / ODD_GAP_SDS;
+}
+
+void djam_relearn(djam_learnt *learnt, const djam_parameters *usual, float bias)
+{
+    if (learnt->fitted)
+        seed(learnt, djam_smaller(usual->local + usual->slow, DJAM_MOST_VARIANCE / 2),
+             usual->memory_hours);
+    learnt->shift = djam_limit(learnt->shift + bias, DJAM_MOST_LEVEL);
+    learnt->peer_gap = learnt->fitted = learnt->hours = 0;
+    learnt->count = learnt->offset_count = SETTLING_READINGS;
+}

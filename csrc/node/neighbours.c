@@ -1,0 +1,204 @@
+#include "neighbours.h"
+
+#include <math.h>
+
+#include "arithmetic.h"
+#include "constants.h"
+
+typedef uint64_t link_set;
+
+typedef struct summary {
+    float centre, spread;
+    unsigned count;
+} summary;
+
+static bool has(link_set set, unsigned link)
+{
+    return set >> link & 1;
+}
+
+/* The live links on which a report has `flag`. */
+static link_set flagged(const djam_neighbourhood *around, unsigned flag)
+{
+    link_set set = 0;
+    for (unsigned link = around->config->link_count; link--;)
+        set = set << 1 | (djam_link_usable(&around->links[link]) &&
+                          (djam_lane_of(around, link)->report.flags & flag) &&
+                          (float)djam_edge_of(around, link)->weight > 0);
+    return set;
+}
+
+static float measure(const djam_neighbourhood *around, unsigned link, bool of_change)
+{
+    const djam_report *report = &djam_lane_of(around, link)->report;
+    return of_change ? report->level - report->previous : report->level;
+}
+
+/* The median, and half the range that is left without the quarter that lies farthest from it. */
+static summary summarise(const djam_neighbourhood *around, link_set set, bool of_change, float own)
+{
+    float sorted[DJAM_MAX_LINKS];
+    unsigned count = 0;
+    for (unsigned link = 0; set; link++, set >>= 1) {
+        if (!(set & 1))
+            continue;
+        const float value = measure(around, link, of_change);
+        unsigned at = count++;
+        for (; at && sorted[at - 1] > value; at--)
+            sorted[at] = sorted[at - 1];
+        sorted[at] = value;
+    }
+    if (!count)
+        return (summary){0, 0, 0};
+
+    const float median = count == 2 ? djam_larger(djam_smaller(own, sorted[1]), sorted[0])
+                                    : (sorted[(count - 1) / 2] + sorted[count / 2]) / 2;
+    unsigned low = 0, high = count - 1;
+    for (unsigned trimmed = (count + 1) / 4; trimmed--;) {
+        if (median - sorted[low] > sorted[high] - median)
+            low++;
+        else
+            high--;
+    }
+    return (summary){median, (sorted[high] - sorted[low]) / 2, count};
+}
+
+/* Of two neighbours, a liar would set the spread itself. */
+static float gate_of(const summary *all, float usual_variance)
+{
+    if (all->count < 3 && usual_variance <= DJAM_LEAST_VARIANCE)
+        return INFINITY;
+    return GATE_SDS * sqrtf((all->count < 3 ? 0 : djam_square(all->spread)) + usual_variance);
+}
+
+static link_set outside(const djam_neighbourhood *around, link_set set, bool of_change,
+                        const summary *all, float gate)
+{
+    link_set found = 0;
+    for (unsigned link = around->config->link_count; link--;)
+        found = found << 1 |
+                (has(set, link) && fabsf(measure(around, link, of_change) - all->centre) > gate);
+    return found;
+}
+
+/* In proportion only. A node with no history leans on those that have kept closest to it. */
+static float share_of(const djam_neighbourhood *around, unsigned link, const djam_parameters *usual,
+                      bool by_gaps)
+{
+    const djam_config *config = around->config;
+    const float weight = (float)djam_edge_of(around, link)->weight;
+    if (weight == 0)
+        return 0;
+    if (!by_gaps)
+        return config->shares ? config->shares[link * config->dimension + around->channel] : weight;
+    const djam_lane *lane = djam_lane_of(around, link);
+    const float gap = lane->gap_count >= LEARNING_READINGS ? lane->gap_variance / usual->local : 10;
+    return 1 / (djam_smaller(gap, 1e6f) + 0.1f);
+}
+
+static bool has_learnt_gaps(const djam_neighbourhood *around)
+{
+    for (unsigned link = 0; link < around->config->link_count; link++)
+        if (djam_lane_of(around, link)->gap_count >= LEARNING_READINGS)
+            return true;
+    return false;
+}
+
+djam_prediction djam_predict(const djam_neighbourhood *around, unsigned round,
+                             const djam_parameters *usual, float own_level, float own_change)
+{
+    const unsigned link_count = around->config->link_count;
+    const link_set with_past = flagged(around, DJAM_REPORT_HAS_PAST);
+    link_set used = flagged(around, DJAM_REPORT_TRUSTED(round));
+    if (!used)
+        return (djam_prediction){0};
+
+    summary levels = summarise(around, used, false, own_level);
+    summary changes = summarise(around, used & with_past, true, own_change);
+    const float level_gate = gate_of(&levels, usual->local);
+    const float change_gate = gate_of(&changes, usual->activity * usual->step_hours);
+    const link_set wild = outside(around, used, false, &levels, level_gate) |
+                          outside(around, used & with_past, true, &changes, change_gate);
+    used &= ~wild;
+    if (!used)
+        return (djam_prediction){0};
+    if (wild && levels.count == 2)
+        levels.spread = changes.spread = 0;
+
+    const bool by_gaps = has_learnt_gaps(around);
+    float all_shares = 0;
+    unsigned edge_count = 0;
+    for (unsigned link = 0; link < link_count; link++) {
+        all_shares += share_of(around, link, usual, by_gaps);
+        edge_count += (float)djam_edge_of(around, link)->weight > 0;
+    }
+
+    /* From here on levels are measured from the median, which saves a float's digits. */
+    djam_prediction out = {.median = levels.centre, .spread = levels.spread};
+    float mean = 0, mean_weight = 0, past_mean = 0, past_weight = 0;
+    for (unsigned link = 0; link < link_count; link++) {
+        if (!has(used, link))
+            continue;
+        const djam_report *report = &djam_lane_of(around, link)->report;
+        const float weight = djam_larger(share_of(around, link, usual, by_gaps) / all_shares, 0) +
+                             EVEN_SHARE / (float)edge_count;
+        out.count++;
+        mean_weight += weight;
+        mean = djam_toward(mean, report->level - out.median, weight / mean_weight);
+        if (has(with_past, link)) {
+            past_weight += weight;
+            past_mean = djam_toward(past_mean, report->previous - out.median, weight / past_weight);
+        }
+    }
+    if (past_weight == 0)
+        past_mean = mean;
+
+    float absent = 0, absent_squares = 0;
+    for (unsigned link = 0; link < link_count; link++) {
+        const djam_report *report = &djam_lane_of(around, link)->report;
+        const float share = share_of(around, link, usual, by_gaps) / all_shares;
+        float level, change;
+        if (has(used, link)) {
+            level = report->level - out.median;
+            change = has(with_past, link) ? report->level - report->previous : 0;
+            out.noise_share += djam_square(share);
+        } else {
+            const float gap =
+                has(with_past, link) && past_weight > 0
+                    ? djam_limit(report->previous - out.median - past_mean, level_gate)
+                    : 0;
+            level = mean + usual->step_kept * gap;
+            change = level - past_mean - gap;
+            absent += fabsf(share);
+            absent_squares += djam_square(share);
+        }
+        out.level += share * level;
+        out.change += share * change;
+        if (djam_link_usable(&around->links[link]))
+            out.assumed += (float)djam_edge_of(around, link)->weight * level;
+    }
+    out.level = djam_limit(out.level + out.median, DJAM_MOST_LEVEL);
+    out.change = djam_limit(out.change, DJAM_MOST_LEVEL);
+    out.activity = djam_square(changes.spread) + COMMON_CHANGE_SHARE * djam_square(changes.centre);
+    out.inflation = 1 + djam_square(absent) + ABSENCE_COST * absent_squares;
+    return out;
+}
+
+bool djam_rounds_differ(const djam_neighbourhood *around)
+{
+    return flagged(around, DJAM_REPORT_TRUSTED(0)) != flagged(around, DJAM_REPORT_TRUSTED(1));
+}
+
+void djam_learn_shares(const djam_neighbourhood *around, const djam_parameters *usual, float level)
+{
+    const link_set trusted = flagged(around, DJAM_REPORT_VERDICT);
+    for (unsigned link = 0; link < around->config->link_count; link++) {
+        djam_lane *lane = djam_lane_of(around, link);
+        if (!has(trusted, link))
+            continue;
+        lane->gap_count += lane->gap_count < UINT8_MAX;
+        const float most = djam_square(CLIP_SDS) * djam_larger(lane->gap_variance, usual->local);
+        const float seen = djam_smaller(djam_square(level - lane->report.level), most);
+        lane->gap_variance = djam_toward(lane->gap_variance, seen, 1.0f / lane->gap_count);
+    }
+}

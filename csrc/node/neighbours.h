@@ -1,0 +1,63 @@
+/* What the neighbours' readings predict for this node's level, and how unsettled the field is.
+ *
+ * The prediction is a weighted sum of their levels, with shares that add up to 1 and may be
+ * negative. A neighbour that has no trusted reading, or stands far outside the rest, is replaced by
+ * the others' mean plus what is left of its last gap to them. So the sum does not jump when a
+ * neighbour drops out, and the sum's own error persists as it did before.
+ */
+#ifndef DJAM_NEIGHBOURS_H
+#define DJAM_NEIGHBOURS_H
+
+#include "learning.h"
+#include "link.h"
+
+/* One channel of one link. */
+typedef struct djam_lane {
+    double heard, sent; /* The latest message each way; `heard` after djam_damped. */
+    djam_report report; /* The neighbour's. */
+    float gap_variance; /* Of the two levels' difference, for a node that learns its shares. */
+    uint8_t gap_count;
+    uint8_t sent_flags, sent_rank;
+} djam_lane;
+
+/* One channel of all links. */
+typedef struct djam_neighbourhood {
+    const djam_config *config;
+    const djam_link *links;
+    djam_lane *lanes; /* [link_count][dimension] */
+    unsigned channel;
+} djam_neighbourhood;
+
+typedef struct djam_prediction {
+    unsigned count; /* The neighbours that it rests on. With none, the rest means nothing. */
+    float level;
+    float change;         /* Since the same sum of the last step's estimates. */
+    float median, spread; /* Of their levels. */
+    float activity;       /* How unevenly and how far they moved in this step, as a variance. */
+    float noise_share;    /* Of one sensor's noise variance, that is left in `level`. */
+    float inflation;      /* 1 or more: what absent neighbours do to a variance. */
+    float assumed;        /* The sum over live edges of weight * (the level taken - median). */
+} djam_prediction;
+
+/* From the neighbours that passed `round`. The node's own level and its change settle which of
+ * just two neighbours is the odd one. */
+djam_prediction djam_predict(const djam_neighbourhood *around, unsigned round,
+                             const djam_parameters *usual, float own_level, float own_change);
+
+/* Whether the two rounds heard different neighbours. */
+bool djam_rounds_differ(const djam_neighbourhood *around);
+
+/* Note how far each trusted neighbour is from a trusted `level`. */
+void djam_learn_shares(const djam_neighbourhood *around, const djam_parameters *usual, float level);
+
+static inline djam_lane *djam_lane_of(const djam_neighbourhood *around, unsigned link)
+{
+    return &around->lanes[link * around->config->dimension + around->channel];
+}
+
+static inline const djam_edge *djam_edge_of(const djam_neighbourhood *around, unsigned link)
+{
+    return &around->config->edges[link * around->config->dimension + around->channel];
+}
+
+#endif

@@ -1,0 +1,74 @@
+/* The verdict on one channel's reading: its status, its reason, and the level to believe.
+ *
+ * A new reading goes through the bank of filters. A repeated one tells the bank nothing, and is
+ * weighed only for whether the sensor has frozen. That is why holding a value over many short steps
+ * gives the same verdicts as reading it once in a long one.
+ *
+ * This sees reports alone, never the messages that DJAM iterates on. Reports are exact, so every
+ * host reaches the same verdict, however far its neighbours have converged. Single precision is
+ * enough to judge by, and small processors have it in hardware.
+ */
+#ifndef DJAM_VERDICT_H
+#define DJAM_VERDICT_H
+
+#include "bank.h"
+#include "neighbours.h"
+
+/* An offset that nobody has fitted may be this many of the plan's sds off. */
+#define DJAM_LEAST_OFFSET_SDS 3
+
+/* This step's reading. */
+typedef struct djam_sample {
+    double unshifted; /* Its level before the learnt shift, which comparisons over time need. */
+    double level;
+    bool present, valid;
+    int8_t pinned; /* 1 or -1 on the top or the bottom of its range. */
+} djam_sample;
+
+/* What a channel carries from one step to the next. */
+typedef struct djam_track {
+    djam_bank bank;
+    djam_learnt learnt;
+    float level, variance; /* The last estimate, before DJAM. */
+
+    /* Of the last reading that the bank took, and of the time since. */
+    float hours, prediction, residual, error, error_variance;
+    float activity_sum, activity_hours;
+    float recent_activity;   /* Over the usual. */
+    float prediction_change; /* A mean square. */
+
+    /* Of the run of repeated readings, which may be one reading long. */
+    double held;
+    float held_hours, lowest_prediction, highest_prediction;
+    bool held_is_judged, stuck;
+
+    uint8_t alarm; /* A djam_reason. */
+    bool doubted;  /* Neighbours should not lean on it, though there may be no alarm yet. */
+    bool in_step;  /* `level` is exact, and from the same step as the neighbours' last. */
+} djam_track;
+
+typedef struct djam_verdict {
+    double level;
+    float variance, bias;
+    float lean;            /* The share of a move in the prediction that `level` follows. */
+    float median, assumed; /* As in djam_prediction. */
+    uint8_t status, reason;
+    uint8_t rounds; /* A DJAM_REPORT_TRUSTED bit for each round that the reading passed. */
+    bool predicted; /* Some neighbour had a trusted reading. */
+    bool repeats;
+} djam_verdict;
+
+void djam_track_init(djam_track *track, const djam_config *config, unsigned channel);
+
+/* Take up an alarm that was saved, or raised with no neighbours to go by. */
+void djam_track_alarm(djam_track *track, const djam_parameters *usual, unsigned reason, float bias);
+
+/* What can be said before the neighbours are heard. `next` becomes a copy of `past`. */
+djam_verdict djam_presume(const djam_neighbourhood *around, const djam_sample *sample,
+                          const djam_track *past, djam_track *next);
+
+/* Judge the reading, and write what `past` becomes if the step ends now. */
+djam_verdict djam_judge(const djam_neighbourhood *around, const djam_sample *sample,
+                        const djam_track *past, djam_track *next);
+
+#endif
