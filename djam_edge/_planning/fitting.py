@@ -11,7 +11,7 @@ from djam_edge._network.model import Channel
 from djam_edge._network.nodes import symmetric
 from djam_edge._planning.cleaning import CleanHistory, clean
 from djam_edge._planning.graph import Neighbourhoods, Pairs, lengths
-from djam_edge._planning.oddities import describe_oddities, find_unpredicted
+from djam_edge._planning.oddities import describe_oddities, find_unpredicted, mostly_pinned
 from djam_edge._planning.residuals import ResidualFit, fit_residuals
 from djam_edge._planning.robust import Floats
 from djam_edge._planning.scale import find_scale
@@ -47,6 +47,13 @@ class ChannelHistory:
     ) -> None:
         """`noise_sds` are the declared ones, in the readings' unit, and NaN for the rest."""
         self._around, self._noise_sds = around, noise_sds
+        self._examine(name, given, series, step_s)
+        # One that rests on a limit and follows nothing is broken, and may be mended one day.
+        if self.cleaned and (broken := self.unpredicted & mostly_pinned(self.cleaned)).any():
+            self._examine(name, given, np.where(broken[:, None], np.nan, series), step_s)
+
+    def _examine(self, name: str, given: Channel, series: Floats, step_s: float) -> None:
+        around, noise_sds = self._around, self._noise_sds
         self.cleaned: CleanHistory | None = None
         self.covariances: GapCovariances | None = None
         self.steps = np.zeros(len(series), dtype=int)

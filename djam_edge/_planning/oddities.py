@@ -2,15 +2,25 @@
 
 import numpy as np
 from scipy.signal import correlate
+from scipy.stats import rankdata
 
 from djam_edge._base.durations import format_duration
 from djam_edge._planning.cleaning import CleanHistory
-from djam_edge._planning.robust import Flags, Floats, Indices, median, peer_medians, sds, typical
+from djam_edge._planning.robust import (
+    Flags,
+    Floats,
+    Indices,
+    mean,
+    median,
+    peer_medians,
+    sds,
+    typical,
+)
 
-_UNRELATED, _RELATED = 0.35, 0.6
+_UNRELATED, _RELATED, _ALIKE = 0.35, 0.6, 0.85
 """Correlations."""
 _APART_SDS = 6
-_ODD_SWING = 1.7
+_ODD_RATIO, _DAMPED_SWING = 1.7, 0.5
 _LAG_RANGE_S = (1800, 14 * 3600)
 _LAG_GAIN = 3
 """A shift in time has to cut the mismatch by this factor."""
@@ -26,12 +36,14 @@ def standardised(series: Floats) -> Floats:
     return np.asarray(cut / np.maximum(np.linalg.norm(cut, axis=1, keepdims=True), 1e-300))
 
 
-def _likeness(series: Floats, shapes: Floats, sensor: int, others: Indices) -> float:
-    """The best correlation with one of `others`, allowing for the steps that either has missed."""
-    own, present = shapes[sensor], ~np.isnan(series[sensor])
-    both = present & ~np.isnan(series[others])
-    power = np.sum(both * own**2, axis=1) * np.sum(both * shapes[others] ** 2, axis=1)
-    return float(np.max((both * shapes[others]) @ own / np.sqrt(power + 1e-12), initial=0))
+def _best_correlation(own: Floats, others: Floats) -> float:
+    """With any row of `others`, over the steps that both have."""
+    both = ~np.isnan(own + others)
+    first, second = (np.where(both, each, 0) for each in (own, others))
+    for each in first, second:
+        each -= both * (each.sum(axis=1) / np.maximum(both.sum(axis=1), 1))[:, None]
+    power = np.sum(first**2, axis=1) * np.sum(second**2, axis=1)
+    return float(np.max(np.sum(first * second, axis=1) / np.sqrt(power + 1e-12), initial=0))
 
 
 def find_unpredicted(history: CleanHistory, candidates: list[Indices], noise_sds: Floats) -> Flags:
@@ -39,20 +51,26 @@ def find_unpredicted(history: CleanHistory, candidates: list[Indices], noise_sds
 
     Sensors in one still room share nothing but their level, and can check each other well.
     """
-    shapes = standardised(history.events)
-    likeness = np.array(
-        [_likeness(history.events, shapes, *each) for each in enumerate(candidates)]
-    )
-    swings = sds(history.events) * history.gains
-    nearest_level = np.array(
+    ranks, offsets = rankdata(history.events, axis=1, nan_policy="omit"), history.offsets
+    likeness, nearest_level = np.array(
         [
-            np.min(np.abs(history.offsets[row] - own))
-            for own, row in zip(history.offsets, candidates, strict=True)
+            (_best_correlation(ranks[own], ranks[row]), np.abs(offsets[row] - offsets[own]).min())
+            for own, row in enumerate(candidates)
         ]
-    )
+    ).T
+    swings = sds(history.events) * history.gains
     read = history.known.any(axis=1)
     stands_out = (typical(likeness[read]) > _RELATED) | (nearest_level > _APART_SDS * swings)
     return np.asarray(read & (likeness < _UNRELATED) & stands_out & ~(noise_sds > swings / 2))
+
+
+def _pinned_shares(history: CleanHistory) -> Floats:
+    readings = history.readings
+    return mean(np.where(np.isnan(readings), np.nan, history.scale.pinned(readings)), axis=1)
+
+
+def mostly_pinned(history: CleanHistory) -> Flags:
+    return _pinned_shares(history) > 0.5
 
 
 def _lag_steps(own: Floats, field: Floats, step_s: float) -> int:
@@ -71,20 +89,25 @@ def describe_oddities(history: CleanHistory, peers: Indices, unpredicted: Flags)
     """By sensor, the rest of a sentence that begins with its id."""
     readings = history.readings
     usual = median(readings, axis=1)
-    around = median(usual[peers], axis=1)
-    centre = peer_medians(readings - usual[:, None], peers)
-    centre[np.isnan(readings)] = np.nan
-    swings = sds(readings - usual[:, None]) / np.fmax(sds(centre), 1e-300)
-    own_shapes, field_shapes = standardised(readings), standardised(centre)
+    # The peers' median reading, at the steps that the sensor itself has.
+    field = peer_medians(readings - usual[:, None], peers) + median(usual[peers], axis=1)[:, None]
+    field[np.isnan(readings)] = np.nan
+    around = median(field, axis=1)
+    swings = sds(readings - usual[:, None]) / np.fmax(sds(field - around[:, None]), 1e-100)
+    own_shapes, field_shapes = standardised(readings), standardised(field)
     # Where many sensors swing unlike their peers, as rooms do, that marks none of them out.
-    odd_swing = max(np.log(_ODD_SWING), 5 * typical(np.abs(np.log(np.fmax(swings, 1e-3)))))
+    log_swings = np.abs(np.log(np.clip(swings, 1e-3, 1e3)))
+    odd_swings = log_swings > max(np.log(_ODD_RATIO), 5 * typical(log_swings))
+
+    pinned = _pinned_shares(history)
 
     found = {}
     for sensor in np.flatnonzero(history.known.any(axis=1)).tolist():
         swing, gap = float(swings[sensor]), float(usual[sensor] - around[sensor])
         ratio = usual[sensor] / around[sensor] if around[sensor] else np.inf
         level = f"reads {abs(gap):.3g} {'above' if gap > 0 else 'below'}"
-        swings_oddly = 0 < swing < 1e6 and abs(np.log(swing)) > odd_swing
+        swings_oddly = f"swings {swing:.2g} times as far as its neighbours, and {level} them."
+        rescaled = odd_swings[sensor] and own_shapes[sensor] @ field_shapes[sensor] > _ALIKE
         if lag := _lag_steps(own_shapes[sensor], field_shapes[sensor], history.step_s):
             found[sensor] = (
                 f"runs {format_duration(abs(lag) * history.step_s)} "
@@ -92,16 +115,18 @@ def describe_oddities(history: CleanHistory, peers: Indices, unpredicted: Flags)
                 "time zone."
             )
         elif unpredicted[sensor]:
+            found[sensor] = "moves with no other sensor. Nothing predicts it: it stays unchecked."
+        elif pinned[sensor] > typical(pinned) + 0.5:
             found[sensor] = (
-                "moves with no other sensor. Nothing predicts it, so it stays unchecked."
+                f"rests on a limit of its range {pinned[sensor]:.0%} of the time, and most "
+                f"sensors {typical(pinned):.0%}. Check it."
             )
-        elif swings_oddly and 0.7 < ratio / swing < 1.4:
+        elif rescaled and 0.8 * swing < ratio < 1.25 * swing:
             found[sensor] = f"reads {ratio:.2g} times what its neighbours do. Check its scale."
-        elif swings_oddly:
-            advice = "Is it indoors, among outdoor ones?" if swing < 1 else "Check its unit."
-            found[sensor] = (
-                f"swings {swing:.2g} times as far as its neighbours, and {level} them. {advice}"
-            )
+        elif rescaled and swing > 1:
+            found[sensor] = f"{swings_oddly} Check its unit, and where it is."
+        elif odd_swings[sensor] and swing < _DAMPED_SWING:
+            found[sensor] = f"{swings_oddly} Is it indoors, among outdoor ones?"
         elif history.peer_gaps[sensor]:
             found[sensor] = (
                 f"{level} its neighbours throughout, far from all others. That is taken to be "
