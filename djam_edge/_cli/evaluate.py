@@ -203,7 +203,8 @@ def command(
 
     It plans on the first half of READINGS. It runs the second half as it is, to count false
     alarms, and then with gaps, short faults and lasting ones planted in it, to show how much of
-    the damage is found and repaired. SENSORS, the file of positions, may be left out.
+    the damage is found and repaired. SENSORS, the file of positions, may hold ids alone or be left
+    out.
 
     \b
     Example:
@@ -215,7 +216,9 @@ def command(
             "Give at most SENSORS and READINGS. Put several files of readings in a folder, and "
             "give that."
         )
-    positions = read_positions(sensors_files[0], options, warn=warn) if sensors_files else None
+    positions = None
+    if sensors_files:
+        positions = read_positions(sensors_files[0], options, needs_coordinates=False, warn=warn)
     with progress("Evaluating", 100) as done:
         ids = positions.ids if positions else None
         readings = read_readings(readings_file, options, sensors=ids, warn=warn)

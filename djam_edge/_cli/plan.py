@@ -1,37 +1,45 @@
 """`djam plan`."""
 
+import math
 import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import get_args
+from typing import TypeVar, get_args
 
 import click
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from djam_edge._base.durations import format_duration
-from djam_edge._base.errors import DjamError, listing
+from djam_edge._base.errors import DjamError, listing, suggestion
 from djam_edge._base.files import check_outputs
 from djam_edge._cli.options import (
     INPUT_FILE,
     INPUT_FILE_OR_FOLDER,
     OUTPUT_FILE,
+    checked_by,
     progress,
     reading_options,
     warn,
 )
 from djam_edge._network.file import read_network, write_network
-from djam_edge._network.model import NAME_PATTERN, Method, Network
+from djam_edge._network.model import LARGEST, NAME_PATTERN, Channel, Method, Network
 from djam_edge._network.nodes import edge_ends, symmetric
+from djam_edge._planning import replanning
 from djam_edge._planning.method import choose_method
 from djam_edge._planning.planner import DEFAULT_NEIGHBOURS, plan
-from djam_edge._planning.replanning import is_fitted, keep_choices, keep_fit
 from djam_edge._planning.zones import assign_zones
 from djam_edge._tables.edges import read_edges
 from djam_edge._tables.options import ReadOptions
 from djam_edge._tables.positions import read_positions
 from djam_edge._tables.readings import read_readings
 from djam_edge._tables.remarks import counted
-from djam_edge._tables.types import DEFAULT_CHANNEL
+from djam_edge._tables.types import DEFAULT_CHANNEL, Positions, Readings
+
+T = TypeVar("T")
+ForChannels = tuple[tuple[str | None, T], ...]
+"""The uses of a flag that takes VALUE or CHANNEL=VALUE."""
 
 
 def _existing(output: Path) -> Network | None:
@@ -46,16 +54,100 @@ def _existing(output: Path) -> Network | None:
         ) from error
 
 
-def _with_old_fit(network: Network, old: Network, output: Path, new_edges: bool) -> Network:
+@contextmanager
+def _explaining(before: str, after: str = "") -> Iterator[None]:
     try:
-        if new_edges:
-            raise DjamError("new edges would need it")
-        return keep_fit(network, old)
+        yield
     except DjamError as error:
+        raise DjamError(f"{before}{error}{after}") from error
+
+
+def _split(text: str) -> tuple[str | None, str]:
+    channel, equals, value = text.rpartition("=")
+    return channel.strip() if equals else None, value.strip()
+
+
+@checked_by
+def _noise_sd(text: str) -> tuple[str | None, float]:
+    channel, value = _split(text)
+    try:
+        number = float(value)
+    except ValueError:
+        number = math.nan
+    if not 1 / LARGEST <= number <= LARGEST:
         raise DjamError(
-            f"{output}: was fitted to a history, and {error}. Give --history again. To do "
-            "without a fit, choose another output."
-        ) from error
+            f"{text!r}: give a number from {1 / LARGEST:g} to {LARGEST:g} with no unit, such as "
+            "0.5 or humidity=2."
+        )
+    return channel, number
+
+
+@checked_by
+def _unit(text: str) -> tuple[str | None, str]:
+    channel, unit = _split(text)
+    if not unit or not unit.isprintable():
+        raise DjamError(f"{text!r}: give a unit such as °C or humidity=%.")
+    return channel, unit
+
+
+def _by_channel(flag: str, uses: ForChannels[T], channels: Sequence[str]) -> dict[str, T]:
+    values: dict[str, T] = {}
+    for named, value in uses:
+        if named is None and len(channels) > 1:
+            raise DjamError(
+                f"{flag} {value}: the channels are {listing(channels)}. Say which it is for, as "
+                f"in {flag} {channels[0]}={value}."
+            )
+        channel = channels[0] if named is None else named
+        if channel not in channels:
+            raise DjamError(
+                f"{flag}: {channel!r} is no channel. {suggestion(channel, channels)} "
+                "--channel gives a channel its name."
+            )
+        if channel in values:
+            raise DjamError(f"{flag}: is given twice for the channel {channel!r}. Give it once.")
+        values[channel] = value
+    return values
+
+
+def _with_flags(
+    given: dict[str, Channel], units: ForChannels[str], noise_sds: ForChannels[float]
+) -> dict[str, Channel]:
+    given = {name: channel.model_copy() for name, channel in given.items()}
+    for name, unit in _by_channel("--unit", units, list(given)).items():
+        given[name].unit = unit
+    for name, noise_sd in _by_channel("--noise-sd", noise_sds, list(given)).items():
+        given[name].noise_sd, given[name].noise_declared = noise_sd, True
+    return given
+
+
+def _read_inputs(
+    sensors_file: Path | None,
+    history: Path | None,
+    channels: Sequence[str],
+    old: Network | None,
+    options: ReadOptions,
+) -> tuple[Positions, Readings | None]:
+    positions = None
+    if sensors_file:
+        needs_coordinates = not history and not (old and replanning.is_fitted(old))
+        positions = read_positions(
+            sensors_file, options, needs_coordinates=needs_coordinates, warn=warn
+        )
+    elif old and replanning.has_positions(old):
+        positions = Positions(tuple(old.sensors), None, False)
+    if not history:
+        assert positions
+        return positions, None
+    ids = positions.ids if positions else None
+    past = read_readings(history, options, sensors=ids, channels=channels or None, warn=warn)
+    if old and not positions:
+        past = replanning.with_old_sensors(past, old)
+    return positions or Positions(past.sensors, None, False), past
+
+
+def _edgeless(network: Network) -> set[str]:
+    return network.sensors.keys() - {end for edge in network.edges for end in edge.between}
 
 
 def _only_one(ctx: click.Context, flag: click.Parameter, paths: tuple[Path, ...]) -> Path | None:
@@ -68,7 +160,8 @@ def _only_one(ctx: click.Context, flag: click.Parameter, paths: tuple[Path, ...]
     return paths[0] if paths else None
 
 
-def _describe(network: Network) -> None:
+def _describe(network: Network, left_alone: set[str]) -> None:
+    """The sensors `left_alone` have no edges on purpose, and the planner has said why."""
     ids, pairs = list(network.sensors), edge_ends(network)
     degrees = np.bincount(pairs.ravel(), minlength=len(ids))
     click.echo(
@@ -76,10 +169,10 @@ def _describe(network: Network) -> None:
         f"{degrees.max()} to a sensor. The step is {format_duration(network.step_s)}."
     )
     graph = symmetric(pairs, np.ones(len(pairs)), len(ids))
-    pieces, piece_of = connected_components(graph, directed=False)
-    if pieces > 1:
-        apart = np.flatnonzero(piece_of != np.bincount(piece_of).argmax())
-        warn(f"No edges join {listing(ids[row] for row in apart)} to the rest.")
+    piece_of = connected_components(graph, directed=False)[1]
+    outside = np.flatnonzero(piece_of != np.bincount(piece_of).argmax())
+    if apart := [ids[row] for row in outside if ids[row] not in left_alone]:
+        warn(f"No edges join {listing(apart)} to the rest.")
     if degrees.max() < 3:
         warn("A sensor needs about three neighbours before they can outvote it.")
     if network.zones:
@@ -88,8 +181,15 @@ def _describe(network: Network) -> None:
         click.echo(f"{len(network.zones)} zones, and {crossing:,} edges between them.")
 
 
-@click.command("plan")
-@click.argument("sensors_file", metavar="SENSORS", type=INPUT_FILE)
+class _Command(click.Command):
+    """Click would show an optional argument with a name of its own as a required one."""
+
+    def collect_usage_pieces(self, ctx: click.Context) -> list[str]:
+        return ["[OPTIONS]", "[SENSORS]"]
+
+
+@click.command("plan", cls=_Command)
+@click.argument("sensors_file", metavar="SENSORS", type=INPUT_FILE, required=False)
 @click.option(
     "--history",
     type=INPUT_FILE_OR_FOLDER,
@@ -107,6 +207,22 @@ def _describe(network: Network) -> None:
     multiple=True,
     help="A quantity that the sensors measure, such as humidity. May be repeated.",
 )
+@click.option(
+    "--unit",
+    "units",
+    type=_unit,
+    metavar="[CHANNEL=]UNIT",
+    multiple=True,
+    help="The readings' unit, such as °C, % or ppm. It helps to find their valid range.",
+)
+@click.option(
+    "--noise-sd",
+    "noise_sds",
+    type=_noise_sd,
+    metavar="[CHANNEL=]SD",
+    multiple=True,
+    help="The standard deviation of the sensors' noise, from a datasheet.  [default: fitted]",
+)
 @click.option("--edges", type=INPUT_FILE, help="Your own edges: from,to and perhaps weight.")
 @click.option(
     "--neighbours",
@@ -123,18 +239,22 @@ def _describe(network: Network) -> None:
 )
 @reading_options
 def command(
-    sensors_file: Path,
+    sensors_file: Path | None,
     history: Path | None,
     output: Path,
     name: str | None,
     channels: tuple[str, ...],
+    units: ForChannels[str],
+    noise_sds: ForChannels[float],
     edges: Path | None,
     neighbours: int | None,
     method: Method | None,
     zones: int | None,
     options: ReadOptions,
 ) -> None:
-    """Turn SENSORS, a table of id and x,y or lat,lon, into a network.
+    """Make a network from SENSORS, from a --history of their readings, or best from both.
+
+    SENSORS is a table of id and x,y or lat,lon. With a history, the ids alone will do.
 
     If the output exists, its comments, brokers, boards, sources and other settings are kept. Its
     edges and fitted numbers are kept too, unless there is a --history to replace them.
@@ -142,13 +262,18 @@ def command(
     \b
     Example:
       djam plan sensors.csv --history last_month.csv -o network.toml
+      djam plan --history last_month.csv --channel humidity --unit % --noise-sd 2
     """
+    if not sensors_file and not history:
+        raise click.UsageError(
+            "Give SENSORS, a table of the sensors' positions, or --history with their past "
+            "readings, or both."
+        )
     check_outputs([output], [sensors_file, history, edges])
     if name is not None and not re.fullmatch(NAME_PATTERN, name):
         raise DjamError(f"--name {name!r}: use up to 64 letters, digits, - and _.")
     old = _existing(output)
-    positions = read_positions(sensors_file, options, warn=warn)
-    given_edges = read_edges(edges, positions.ids, options, warn=warn) if edges else None
+    name = name or (old.name if old else "djam")
     if (
         old
         and not channels
@@ -158,33 +283,53 @@ def command(
         channels = tuple(old.channels)
     notes: list[str] = []
     with progress("Planning"):
-        past = None
-        if history:
-            past = read_readings(
-                history, options, sensors=positions.ids, channels=channels or None, warn=warn
-            )
-        network = plan(
-            positions,
-            past,
-            name=name or (old.name if old else "djam"),
-            channels=channels or (DEFAULT_CHANNEL,),
-            step_s=options.step_s,
-            edges=given_edges,
-            neighbours=neighbours or DEFAULT_NEIGHBOURS,
-            tell=notes.append,
-        )
+        positions, past = _read_inputs(sensors_file, history, channels, old, options)
+        given_edges = read_edges(edges, positions.ids, options, warn=warn) if edges else None
+        channels = past.channels if past else channels or (DEFAULT_CHANNEL,)
+        given = dict.fromkeys(channels, Channel())
         if old:
-            network = keep_choices(network, old, keep_timing=options.step_s is None)
-            if is_fitted(old) and not past:
-                network = _with_old_fit(network, old, output, bool(edges or neighbours))
-                notes.append(f"Kept the settings and the fit that {output} had.")
-            else:
-                notes.append(f"Kept the settings that {output} had.")
-            if past and past.step_s != network.step_s:
-                notes.append(
-                    f"The history's step is {format_duration(past.step_s)}. To have boards "
-                    "take that too, give it as --step."
+            with _explaining(f"{output}: "):
+                positions = replanning.recall_sensors(positions, old)
+            given |= replanning.recall_channels(old, channels, past, notes.append)
+        given = _with_flags(given, units, noise_sds)
+
+        if old and replanning.is_fitted(old) and not past:
+            with _explaining(
+                f"{output}: was fitted to a history, and ",
+                ". Give --history again. To do without a fit, choose another output.",
+            ):
+                if edges or neighbours:
+                    raise DjamError("new edges would need it")
+                network = replanning.keep_fit(
+                    old, positions, given, name=name, step_s=options.step_s
                 )
+            notes.append(f"Kept the settings and the fit that {output} had.")
+            left_alone = _edgeless(old)
+        else:
+            network = plan(
+                positions,
+                past,
+                name=name,
+                channels=channels,
+                given=given,
+                step_s=options.step_s,
+                edges=given_edges,
+                neighbours=neighbours or DEFAULT_NEIGHBOURS,
+                tell=notes.append,
+            )
+            left_alone = set() if edges else _edgeless(network)
+            if old:
+                network = replanning.keep_choices(
+                    network, old, keep_timing=options.step_s is None, has_history=bool(past)
+                )
+                notes.append(f"Kept the settings that {output} had.")
+        if old and network.format > old.format:
+            notes.append(f"It now has format {network.format}, which release 1 cannot read.")
+        if old and past and past.step_s != network.step_s:
+            notes.append(
+                f"The history's step is {format_duration(past.step_s)}. To have boards "
+                "take that too, give it as --step."
+            )
         if zones:
             assign_zones(network, zones)
         if method:
@@ -197,5 +342,5 @@ def command(
                 f"a step with djam, and {frames['wave']:.1f} with wave."
             )
     write_network(output, network, keep_comments=old is not None)
-    _describe(network)
+    _describe(network, left_alone)
     click.echo("\n".join([*notes, f"Wrote {output}."]))

@@ -27,6 +27,17 @@ _KEYS_AT: dict[str, Collection[str]] = {
     "under [channels.NAME]": Channel.model_fields,
     "under [sensors.ID]": Sensor.model_fields,
 }
+_SINCE_FORMAT_2: dict[type[Table], tuple[str, ...]] = {
+    Channel: (
+        "scale", "noise_declared", "resolution", "peer_sd", "tail_sds", "event_size", "hold_s",
+        "hold_move",
+    ),
+    Sensor: (
+        "elevation", "peer_gap", "local_sd", "slow_sd", "white_sd", "memory_s", "follow_through",
+        "hourly_activity", "noise_factor",
+    ),
+    Edge: ("shares",),
+}  # fmt: skip
 
 
 def _place(location: tuple[int | str, ...], document: Any) -> str:
@@ -147,6 +158,21 @@ def _check_edges(network: Network) -> None:
             )
 
 
+def _check_format_1(network: Network) -> None:
+    """Its nodes get no model, so they would pass over these keys in silence."""
+    tables: list[tuple[str, Table]] = [
+        *((f"channels.{name}", channel) for name, channel in network.channels.items()),
+        *((f"sensors.{name}", sensor) for name, sensor in network.sensors.items()),
+        *((f"edges (number {row + 1})", edge) for row, edge in enumerate(network.edges)),
+    ]
+    for where, table in tables:
+        for key in _SINCE_FORMAT_2[type(table)]:
+            if getattr(table, key) is not None:
+                raise DjamError(
+                    f"{where}.{key}: is not in format 1. Put `format = 2` at the top, or remove it."
+                )
+
+
 def check_network(network: Network) -> None:
     """Check what lies between keys. The model has checked each key alone."""
     if len(network.channels) > MAX_DIMENSION:
@@ -161,5 +187,7 @@ def check_network(network: Network) -> None:
             except DjamError as error:
                 raise DjamError(f"{where}.brokers: {error}") from error
     channel_sources(network.source, list(network.channels), "source")
+    if network.format == 1:
+        _check_format_1(network)
     _check_sensors(network)
     _check_edges(network)

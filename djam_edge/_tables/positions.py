@@ -1,4 +1,4 @@
-"""Where the sensors are: a table of ids with x and y in metres, or with lat and lon."""
+"""Where the sensors are: a table of ids with x and y in metres, with lat and lon, or alone."""
 
 import re
 from collections import defaultdict
@@ -14,10 +14,12 @@ from djam_edge._tables.angles import parse_angle
 from djam_edge._tables.header import find_header, is_comment, is_units
 from djam_edge._tables.numbers import is_number, means_no_reading
 from djam_edge._tables.options import ReadOptions
-from djam_edge._tables.sheet import Sheet, read_sheet
+from djam_edge._tables.sheet import SPACES, Indices, Sheet, read_sheet
 from djam_edge._tables.stamps import is_time
 from djam_edge._tables.table import Table, clean_name
 from djam_edge._tables.types import Positions
+
+Warn = Callable[[str], None]
 
 _AXES = {
     True: (vocabulary.LATITUDE, vocabulary.LONGITUDE),
@@ -31,6 +33,7 @@ _EXTRAS = {
     "board": "an SSH destination",
 }
 _FURTHEST_M = 1e8
+_MOST_TITLE_ROWS = 20
 _FORM = "Give it the header id,x,y (in metres) or id,lat,lon."
 
 
@@ -39,15 +42,18 @@ def read_positions(
     options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
     *,
     needs_coordinates: bool = True,
-    warn: Callable[[str], None] = lambda text: None,
+    warn: Warn = lambda text: None,
 ) -> Positions:
     """Of the options, the encoding and the decimal mark apply."""
-    table = _position_table(read_sheet(path, options.encoding, warn))
-    if not needs_coordinates and _lists_ids_alone(table):
-        table.refuse_overlong_rows()
-        ids = _ids(table, [len(table.names)])
-        _first_rows(table, ids, np.empty((len(ids), 0)))
-        return Positions(tuple(ids), None, False, _extras(table, ids, options))
+    sheet = read_sheet(path, options.encoding, warn)
+    if listed := _list_of_ids(sheet):
+        if needs_coordinates:
+            raise DjamError(
+                f"{path}: has ids but no positions. {_FORM} Or give --history, which makes up "
+                "for them."
+            )
+        return _without_coordinates(listed, options, warn)
+    table = _position_table(sheet)
     axes, geographic = _coordinate_columns(table)
     table.refuse_overlong_rows()
 
@@ -64,7 +70,7 @@ def read_positions(
     rows = _first_rows(table, ids, coordinates)
     ids = [ids[row] for row in rows]
     return Positions(
-        tuple(ids), coordinates[rows], geographic, _extras(table.only(rows), ids, options)
+        tuple(ids), coordinates[rows], geographic, _extras(table.only(rows), ids, options, warn)
     )
 
 
@@ -92,10 +98,53 @@ def _is_aside(sheet: Sheet, row: int, header: list[str]) -> bool:
     return is_units(cells)
 
 
-def _lists_ids_alone(table: Table) -> bool:
-    """Any other column may be a coordinate under a name that is not known here."""
-    known = {*vocabulary.SENSOR_ID, *vocabulary.SENSOR_LABEL, *vocabulary.ELEVATION}
-    return bool(table.header) and set(table.keys) <= known | set(map(vocabulary.key, _EXTRAS))
+def _list_of_ids(sheet: Sheet) -> Table | None:
+    """Only where every column is known: another may be a coordinate under a strange name."""
+    names = {*vocabulary.SENSOR_ID, *vocabulary.SENSOR_LABEL}
+    known = {*names, *vocabulary.ELEVATION, *map(vocabulary.key, _EXTRAS)}
+    spaced = sheet.separator in SPACES
+    for row in range(min(len(sheet) - 1, _MOST_TITLE_ROWS)):
+        header = sheet.row(row)
+        if spaced and vocabulary.key(" ".join(header)) in names:
+            header = [" ".join(header)]
+        keys = set(map(vocabulary.key, header))
+        if not (keys <= known and keys & names):
+            continue
+        rows = np.array(
+            [
+                each
+                for each in range(row + 1, len(sheet))
+                if sheet.row(each) != sheet.row(row) and not _is_beside_ids(sheet, each, header)
+            ],
+            dtype=np.intp,
+        )
+        # Else it was a title, over a wider table.
+        if len(rows) and (np.median(sheet.widths[rows]) <= len(header) or _are_words(sheet, rows)):
+            return Table(sheet, header, rows)
+    return None
+
+
+def _is_beside_ids(sheet: Sheet, row: int, header: list[str]) -> bool:
+    """In a single column, ids such as #3 and m look like a comment and a unit."""
+    if len(header) > 1:
+        return _is_aside(sheet, row, header)
+    return is_comment(cells := sheet.row(row)) and not re.fullmatch(r"#\w+", " ".join(cells))
+
+
+def _are_words(sheet: Sheet, rows: Indices) -> bool:
+    """Whether the rows are names with spaces in them, and no table of id, x and y."""
+    numbers = [sum(map(is_number, sheet.row(row)[1:])) for row in rows]
+    return sheet.separator in SPACES and bool(np.median(numbers) < 2)
+
+
+def _without_coordinates(table: Table, options: ReadOptions, warn: Warn) -> Positions:
+    if len(table.names) == 1 and table.sheet.separator in SPACES:
+        ids = [clean_name(" ".join(table.sheet.row(row))) for row in table.rows]
+    else:
+        table.refuse_overlong_rows()
+        ids = _ids(table, [len(table.names)])
+    _first_rows(table, ids, np.arange(len(ids), dtype=float)[:, None])
+    return Positions(tuple(ids), None, False, _extras(table, ids, options, warn))
 
 
 def _coordinate_columns(table: Table) -> tuple[list[int], bool]:
@@ -227,7 +276,7 @@ def _first_rows(table: Table, ids: list[str], coordinates: NDArray[np.float64]) 
 
 
 def _extras(
-    table: Table, ids: list[str], options: ReadOptions
+    table: Table, ids: list[str], options: ReadOptions, warn: Warn
 ) -> dict[str, dict[str, float | str]]:
     extras: defaultdict[str, dict[str, float | str]] = defaultdict(dict)
     floors = {"noise_sd": np.zeros(len(ids))}
@@ -248,6 +297,11 @@ def _extras(
                 extras[ids[row]][name] = text if name == "board" else float(numbers[row])
     for column in table.named(vocabulary.ELEVATION)[:1]:
         given = [row for row, text in enumerate(table.texts(column)) if not means_no_reading(text)]
-        for row, metres in zip(given, _metres(table.only(given), column, options), strict=True):
+        try:
+            heights = _metres(table.only(given), column, options) if given else np.empty(0)
+        except DjamError as error:  # such a file was valid before elevations were read
+            warn(f"{error} Until then, {table.label(column)} is not used.")
+            break
+        for row, metres in zip(given, heights, strict=True):
             extras[ids[row]]["elevation"] = float(metres)
     return dict(extras)

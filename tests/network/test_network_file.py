@@ -1,5 +1,6 @@
 """network.toml: what is kept, and what each mistake is told."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -47,6 +48,25 @@ def test_the_first_format_opens_whole_and_means_the_same(tmp_path):
     }
     # Boards of different releases must compute the same tags, or they could not be upgraded singly.
     assert [(link["tag_in"], link["tag_out"]) for link in config["links"]] == TAGS
+
+
+def test_the_second_format_opens_whole_and_means_the_same(tmp_path):
+    network = read_network(GOLDEN.with_name("network-2.toml"))
+    write_network(tmp_path / "again.toml", network)
+    assert read_network(tmp_path / "again.toml") == network
+    released = json.loads(GOLDEN.with_name("agent-settings-2.json").read_text())
+    assert node_configs(network)["hall"] == released["nodes"]["hall"]["config"]
+
+
+def test_the_golden_files_have_every_key_between_them():
+    networks = [read_network(path) for path in GOLDEN.parent.glob("network-*.toml")]
+    for kind, tables in (
+        (Channel, [table for network in networks for table in network.channels.values()]),
+        (Sensor, [table for network in networks for table in network.sensors.values()]),
+        (Edge, [table for network in networks for table in network.edges]),
+    ):
+        given = {key for table in tables for key in table.model_fields_set}
+        assert kind.model_fields.keys() - given <= {"lat", "lon"}  # no network has both kinds
 
 
 def test_a_change_alters_the_tags_of_the_edges_that_it_touches_and_no_others(tmp_path):
@@ -98,8 +118,10 @@ def test_any_text_stays_text(tmp_path_factory, name, unit):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 2", "newer djam-edge"),
-        ("format = 1", "", "needs `format = 1`"),
+        ("format = 1", "format = 3", "newer djam-edge"),
+        ("format = 1", "", "needs `format = 2`"),
+        ("sd = 0.4", 'scale = "root"', "channels.temperature.scale: is not in format 1"),
+        ("x = 4", "x = 4\nlocal_sd = 1", "sensors.door.local_sd: is not in format 1"),
         ("step_s", "step", r"step: is not a known key. Did you mean 'step_s'\?"),
         ("threshold", "treshold", r"channels.temperature.treshold: .* 'threshold'\?"),
         ("[mqtt]", "[mqtt]\npassword = 'x'", "belongs in a credentials file"),

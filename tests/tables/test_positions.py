@@ -137,3 +137,56 @@ def test_edges(files, content):
 def test_edge_refusals(files, content, message):
     with pytest.raises(DjamError, match=f"log.csv.*{message}"):
         read_edges(files.write(content), IDS)
+
+
+LISTED = ("007", "Küche", "living room", "m", "#3")
+LISTS = {
+    "one column": "id\n" + "\n".join(LISTED),
+    "a title and a comment": "Our sensors\n\nSensor ID\n# by the door\n" + "\n".join(LISTED),
+    "quoted": '"name"\r\n' + "".join(f'"{each}"\r\n' for each in LISTED),
+    "empty columns": "id;;\n" + "".join(f"{each};;\n" for each in LISTED),
+}
+
+
+@pytest.mark.parametrize("content", LISTS.values(), ids=LISTS)
+def test_ids_alone_serve_where_there_is_a_history(files, content):
+    path = files.write(content)
+    positions = read_positions(path, needs_coordinates=False)
+    assert (positions.ids, positions.coordinates) == (LISTED, None)
+    with pytest.raises(DjamError, match=r"has ids but no positions.*--history"):
+        read_positions(path)
+
+
+def test_ids_may_have_the_optional_columns(files):
+    path = files.write("id,board,altitude (ft)\n1,pi@one,100\n2,pi@two,\n")
+    assert read_positions(path, needs_coordinates=False).extras == {
+        "1": {"board": "pi@one", "elevation": pytest.approx(30.48)},
+        "2": {"board": "pi@two"},
+    }
+
+
+@pytest.mark.parametrize("separator", ", ")
+def test_a_title_over_positions_is_no_list_of_ids(files, separator):
+    path = files.write("Location\n" + CLEAN.replace(",", separator))
+    assert read_positions(path, needs_coordinates=False).coordinates.shape == (3, 2)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("id\na\nb\na\n", "line 4: the id 'a' is also on line 2"),
+        ("id,across,along\na,0,0\nb,1,1\n", "has no x and y"),
+        ("a\nb\nc\n", "has no header"),
+    ],
+)
+def test_what_is_no_list_of_ids_is_refused(files, content, message):
+    with pytest.raises(DjamError, match=message):
+        read_positions(files.write(content), needs_coordinates=False)
+
+
+def test_elevations_that_cannot_be_read_are_left_out_with_a_warning(files):
+    warnings = []
+    path = files.write("id,x,y,elevation\na,0,0,12\nb,1,1,roof\n")
+    assert read_positions(path, warn=warnings.append).extras == {}
+    assert len(warnings) == 1
+    assert "line 3: 'elevation' is 'roof'" in warnings[0]
