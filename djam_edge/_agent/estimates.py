@@ -11,6 +11,8 @@ from djam_edge._core.config import Reason, Status
 
 _SPACING_MS = 100
 """The least time between two estimates of one step."""
+_SD_DIGITS, _READING_DIGITS = 2, 6
+_FEWEST_DIGITS, _MOST_DIGITS = 3, 12
 
 
 class Estimates(Duty):
@@ -23,8 +25,6 @@ class Estimates(Duty):
         self._channels = list(agent.host.settings["channels"])
         self._topics = [agent.host.topics.estimate(agent.sensor, name) for name in self._channels]
         self._problems = problems or (lambda: [None] * len(self._channels))
-        # Digits below the change that is worth a frame are noise, and would keep the topic busy.
-        self._decimals = [_decimals(tolerance) for tolerance in agent.config["tolerance"]]
         self._said: dict[str, EstimateMessage] = {}
         self._step = self._not_before_ms = 0
         self._may_have_moved = False
@@ -54,22 +54,24 @@ class Estimates(Duty):
 
     def _messages(self) -> Iterator[EstimateMessage]:
         """Without their time, so that they can be compared."""
-        for channel, decimals, problem, (reading, estimate, sd, status, reason, bias) in zip(
+        for channel, tolerance, problem, (reading, estimate, sd, status, reason, bias) in zip(
             self._channels,
-            self._decimals,
+            self.agent.config["tolerance"],
             self._problems(),
             self.agent.node.estimates(),
             strict=True,
         ):
+            decimals = decimals_for(estimate, sd, tolerance)
+            reading_decimals = max(decimals + 2, _decimals(reading, _READING_DIGITS))
             message = EstimateMessage(
                 format=FORMAT,
                 sensor=self.agent.sensor,
                 channel=channel,
                 time=0,
                 step=self._step,
-                reading=_number(reading, decimals + 2),
-                estimate=_number(estimate, decimals),
-                sd=_number(sd, decimals),
+                reading=_number(reading, reading_decimals),
+                estimate=_number(estimate, reading_decimals if estimate == reading else decimals),
+                sd=_number(sd, max(decimals, _decimals(sd, _SD_DIGITS))),
                 status=Status(status).name.lower(),
                 suspect=int(status == Status.SUSPECT),
                 reason=Reason(reason).name.lower() if reason else None,
@@ -80,8 +82,21 @@ class Estimates(Duty):
             yield message
 
 
-def _decimals(tolerance: float) -> int:
-    return math.ceil(-math.log10(tolerance)) if tolerance > 0 else 12
+def decimals_for(estimate: float, sd: float, tolerance: float) -> int:
+    """Digits far below the sd and the tolerance are noise, and would keep the topic busy.
+
+    Neither serves alone: until a node has learnt its unit, both may dwarf the readings.
+    """
+    return max(
+        _decimals(tolerance, 1) if tolerance > 0 else _MOST_DIGITS,
+        min(_decimals(sd, _SD_DIGITS), _decimals(estimate or sd, _MOST_DIGITS)),
+        _decimals(estimate, _FEWEST_DIGITS),
+    )
+
+
+def _decimals(value: float, digits: int) -> int:
+    """How many show that many significant digits."""
+    return digits - 1 - math.floor(math.log10(abs(value))) if 0 < abs(value) < math.inf else 0
 
 
 def _number(value: float, decimals: int) -> float | None:

@@ -1,11 +1,13 @@
 """The JSON file that one agent process runs from. It holds no secret.
 
-Files that were once read must stay readable. So a release that adds a key, here or to NodeConfig,
-gives it its default in `read_settings` before the checks. The golden sample fails until it does.
+Files that were once read must stay readable. So a release that adds a key here gives it its default
+in `read_settings` before the checks, and one that it adds to NodeConfig is optional. The golden
+samples fail until it does.
 """
 
 import hashlib
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from types import UnionType
 from typing import Any, TypedDict, cast, get_origin, is_typeddict
@@ -14,7 +16,7 @@ from djam_edge._base.errors import DjamError, suggestion
 from djam_edge._core.config import NodeConfig
 from djam_edge._core.node import Node
 
-FORMAT = 1
+FORMAT = 2
 
 
 class NodeSettings(TypedDict):
@@ -45,6 +47,15 @@ def fingerprint(config: NodeConfig) -> str:
     return hashlib.sha256(json.dumps(config, sort_keys=True).encode()).hexdigest()[:12]
 
 
+def format_for(configs: Iterable[NodeConfig]) -> int:
+    """The lowest that serves. Release 1 would pass over the newer keys, and run another model."""
+    for config in configs:
+        links = config["links"]
+        if "models" in config or "step_s" in config or any("share" in link for link in links):
+            return FORMAT
+    return 1
+
+
 def dump_settings(settings: Settings) -> str:
     return json.dumps(settings, indent=1) + "\n"
 
@@ -59,9 +70,10 @@ def read_settings(path: Path) -> Settings:
         raise DjamError(
             f"{path}: is not an agent's settings ({error}). Run `djam deploy` again to write them."
         ) from error
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
+    version = content.get("format") if isinstance(content, dict) else None
+    if type(version) is not int or not 1 <= version <= FORMAT:
         raise DjamError(
-            f"{path}: is not in format {FORMAT} of the agent's settings. "
+            f"{path}: is not in format 1 or {FORMAT} of the agent's settings. "
             "Run `djam deploy` again, which installs an agent and settings that match."
         )
     _check_keys(content, Settings, str(path))
@@ -84,7 +96,7 @@ def _check_node(node: Any, channels: int, place: str) -> None:
         fits = config["step_ms"] and len(config["channels"]) == channels
         if fits and all(isinstance(link["neighbour"], str) for link in config["links"]):
             return
-    except (KeyError, TypeError, ValueError, OverflowError):
+    except (LookupError, TypeError, ValueError, OverflowError):
         pass
     raise DjamError(f'{place}: "config" is damaged. Run `djam deploy` again.')
 

@@ -7,13 +7,18 @@ from functools import partial
 from pathlib import Path
 
 from djam_edge._agent.agent import Agent, Duty
-from djam_edge._agent.loop import now_ms
+from djam_edge._agent.loop import NEVER_MS, now_ms
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import write_atomically
 from djam_edge._base.topics import level
+from djam_edge._core.config import Status
 
 _SAVE_EVERY_STEPS = 60
 _SAVE_AT_LEAST_EVERY_MS = 6 * 3_600_000
+_STANDING_MS = 1000
+"""Frames may still overturn a verdict that is younger."""
+# One fault changes its reason a few times. A sensor that flaps then gets 96 more writes a day.
+_ALARM_SAVES_AT_ONCE, _ALARM_SAVE_EVERY_MS = 6, 15 * 60_000
 _MAX_STATE_BYTES = 1 << 20
 _MAX_NAME_LENGTH = 100
 
@@ -29,13 +34,54 @@ class State(Duty):
         self._period_ms = min(_SAVE_EVERY_STEPS * agent.config["step_ms"], _SAVE_AT_LEAST_EVERY_MS)
         self._due_ms = now_ms() + self._period_ms
         self._writer: threading.Thread | None = None
+        self._alarms = [0] * len(agent.config["tolerance"])
+        """Why each channel is suspect, or 0."""
+        # None where the file may hold alarms, so that their end is saved too.
+        self._saved_alarms = None if self._saved else self._alarms
+        self._unsaved: bytes | None = None
+        self._unsaved_since_ms = self._paid_off_ms = now_ms()
 
     def update(self, now: int) -> None:
-        if now >= self._due_ms and not (self._writer and self._writer.is_alive()):
-            self._due_ms = now + self._period_ms
-            # An SD card can take seconds over an fsync, so the exchange does not wait for it.
-            self._writer = threading.Thread(target=self._save_aside, args=[self.agent.node.save()])
-            self._writer.start()
+        if self.agent.node.settled:
+            self._see_alarms(now)
+        if now >= self._due_ms and not self._is_writing():
+            self._write(self._unsaved or self.agent.node.save(), now)
+
+    def look(self, now: int) -> int:
+        """A task of the loop, so that an alarm need not wait for the end of a long step."""
+        if self._unsaved is None:
+            return NEVER_MS
+        affordable_ms = self._paid_off_ms - (_ALARM_SAVES_AT_ONCE - 1) * _ALARM_SAVE_EVERY_MS
+        left_ms = max(self._unsaved_since_ms + _STANDING_MS, affordable_ms) - now
+        if left_ms > 0 or self._is_writing():
+            return left_ms if left_ms > 0 else _STANDING_MS
+        self._paid_off_ms = max(self._paid_off_ms, now) + _ALARM_SAVE_EVERY_MS
+        self._write(self._unsaved, now)
+        return NEVER_MS
+
+    def _see_alarms(self, now: int) -> None:
+        node = self.agent.node
+        # A gap in the readings neither starts an alarm nor ends one.
+        self._alarms = [
+            last if status == Status.MISSING else reason if status == Status.SUSPECT else 0
+            for last, (*_, status, reason, _) in zip(self._alarms, node.estimates(), strict=True)
+        ]
+        if self._alarms == self._saved_alarms:
+            self._unsaved = None
+            return
+        if self._unsaved is None:
+            self._unsaved_since_ms = now
+            self.agent.host.loop.wake(self.look)
+        self._unsaved = node.save()
+
+    def _is_writing(self) -> bool:
+        return bool(self._writer and self._writer.is_alive())
+
+    def _write(self, state: bytes, now: int) -> None:
+        self._due_ms, self._saved_alarms, self._unsaved = now + self._period_ms, self._alarms, None
+        # An SD card can take seconds over an fsync, so the exchange does not wait for it.
+        self._writer = threading.Thread(target=self._save_aside, args=[state])
+        self._writer.start()
 
     def stop(self) -> None:
         if self._writer:

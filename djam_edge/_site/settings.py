@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from djam_edge._agent.access import parse_broker
-from djam_edge._agent.settings import FORMAT, NodeSettings, Settings
+from djam_edge._agent.settings import NodeSettings, Settings, format_for
 from djam_edge._base.errors import DjamError, suggestion
 from djam_edge._core.config import NodeConfig
 from djam_edge._network.model import Network
@@ -46,7 +46,7 @@ def agent_settings(
         source = network.source_of(sensor)
         nodes[sensor] = NodeSettings(brokers=urls, source=source, config=configs[sensor])
     return Settings(
-        format=FORMAT,
+        format=format_for(node["config"] for node in nodes.values()),
         network=network.name,
         channels={name: channel.unit for name, channel in network.channels.items()},
         ca_file=_stored(ca_file),

@@ -7,7 +7,7 @@ from secrets import token_hex
 
 import numpy as np
 
-from djam_edge._agent.settings import FORMAT, NodeSettings, Settings
+from djam_edge._agent.settings import NodeSettings, Settings, format_for
 from djam_edge._learning.checks import scalar, whole
 from djam_edge._learning.nodes import node_configs
 from djam_edge._learning.problem import Problem
@@ -54,7 +54,7 @@ def run_agents(
     with open_venue(choice, network) as venue:
         settings = [
             Settings(
-                format=FORMAT,
+                format=format_for(configs.values()),
                 network=network,
                 channels={},
                 ca_file=str(ca_file) if ca_file else None,

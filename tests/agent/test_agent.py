@@ -15,11 +15,13 @@ import pytest
 from djam_edge import __version__
 from djam_edge._agent.agent import Agent, Host
 from djam_edge._agent.loop import now_ms
-from djam_edge._agent.settings import fingerprint, read_settings
+from djam_edge._agent.settings import dump_settings, fingerprint, read_settings
 from djam_edge._agent.state import State
 from djam_edge._agent.systemd import Notifier
-from djam_edge._network.file import write_network
+from djam_edge._core.node import Node
+from djam_edge._network.file import read_network, write_network
 from djam_edge._network.nodes import node_configs
+from djam_edge._site.settings import agent_settings
 from support.agents import READINGS, TOPICS
 from support.brokers import Listener, make_broker, wait_for
 from support.tools import DJAM, djam
@@ -39,6 +41,27 @@ def test_released_settings_are_still_read():
     assert settings["nodes"]["c"]["brokers"] == ["mqtts://broker.example:8883"]
 
 
+@pytest.mark.parametrize(
+    ("network_file", "sensor", "released"),
+    [
+        # Release 1 wrote this one. Boards that it set up keep their links to those set up now.
+        ("network-1.toml", "007", "agent-settings-1-of-network-1.json"),
+        ("network-2.toml", "hall", "agent-settings-2.json"),
+    ],
+)
+def test_a_released_network_gives_the_released_settings(network_file, sensor, released):
+    network = read_network(GOLDEN / network_file)
+    settings = agent_settings(
+        network,
+        node_configs(network),
+        [sensor],
+        brokers=["mqtts://broker.example:8883"],
+        state_folder="/var/lib/djam",
+    )
+    assert dump_settings(settings) == (GOLDEN / released).read_text()
+    assert read_settings(GOLDEN / released) == settings
+
+
 def test_a_released_state_file_is_still_found_and_restored(tmp_path):
     released = json.loads((GOLDEN / "node-1.json").read_text())
     settings = read_settings(GOLDEN / "agent-settings-1.json")
@@ -48,9 +71,11 @@ def test_a_released_state_file_is_still_found_and_restored(tmp_path):
     (tmp_path / "hall%201%2Fnorth.state").write_bytes(state)
     with closing(host.loop):
         agent = Agent(host, "hall 1/north")
-        assert agent.node.save() != state
+        restored = Node(released["config"], 0, 0)
+        assert restored.restore(state)
+        assert agent.node.save() != restored.save()
         State(agent, tmp_path)
-        assert agent.node.save() == state
+        assert agent.node.save() == restored.save()
 
 
 def test_a_paho_that_would_dial_by_itself_is_refused():
@@ -260,7 +285,7 @@ def test_the_watchdog_starves_when_a_node_stops_stepping(shed, tmp_path_factory,
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
-        (lambda settings: settings.update(format=2), "format 1"),
+        (lambda settings: settings.update(format=3), "format 1 or 2"),
         (lambda settings: settings.update(netwrok="x"), "Did you mean 'network'"),
         (lambda settings: settings.pop("channels"), "'channels' is missing"),
         (lambda settings: settings.update(channels={}), "damaged"),
@@ -271,6 +296,8 @@ def test_the_watchdog_starves_when_a_node_stops_stepping(shed, tmp_path_factory,
         (lambda settings: settings["nodes"]["c"]["config"].pop("links"), "damaged"),
         (lambda settings: settings["nodes"]["c"]["config"]["links"][0].clear(), "damaged"),
         (lambda settings: settings["nodes"]["c"]["config"].update(step_ms=0), "damaged"),
+        (lambda settings: settings["nodes"]["c"]["config"].update(models=[]), "damaged"),
+        (lambda settings: settings["nodes"]["c"]["config"]["links"][1].pop("share"), "damaged"),
         (lambda settings: settings.update(credentials_file="lost.json"), "lost.json: cannot be"),
     ],
 )

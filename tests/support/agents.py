@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 from djam_edge._agent.settings import dump_settings
 from djam_edge._base.topics import Topics
@@ -33,7 +34,9 @@ def readings_of(values, sensors, channels=("value",)):
 def shed():
     points = np.array([[0, 0], [4, 0], [0, 4], [4, 4], [2, 2]], dtype=float)
     random = np.random.default_rng(0)
-    history = 20 + np.sin(np.arange(500) / 20)[:, None] + random.normal(0, 0.3, (500, 5))
+    steps = 1500  # a day's, for with less the nodes would spend hours learning
+    draughts = lfilter([1], [1, -0.9], random.normal(0, 0.13, (steps, 5)), axis=0)
+    history = (20 + np.sin(np.arange(steps) / 20)[:, None] + draughts).round(2)
     positions = Positions(tuple(READINGS), points, False)
     network = plan(positions, readings_of(history, READINGS), name="shed")
     return network.model_copy(update={"step_s": STEP_S, "heartbeat_s": HEARTBEAT_S})
@@ -46,7 +49,8 @@ class Shed:
         self.folder = folder
         self.network = shed()
         # A filled-in estimate carries on from its past, so this sets how soon a fault is forgotten.
-        self.network.channels["value"].memory_s = 0.5
+        for table in self.network.channels["value"], *self.network.sensors.values():
+            table.memory_s = 0.5
         self.processes = {}
         replay = folder / "replay.csv"
         pd.DataFrame([{"time": "2025-01-01"} | READINGS]).to_csv(replay, index=False)
