@@ -25,10 +25,13 @@ def central_optimum(network: Network, readings: Readings) -> NDArray[np.float64]
                 np.array([loss[key] for loss in losses])
                 for key in ("level", "precision", "max_pull", "a", "b")
             )
-            noise_sd = np.where(precision > 0, precision, 1) ** -0.5
+            has_level = (precision > 0) & (max_pull > 0)
+            noise_sd = np.where(has_level, precision, 1) ** -0.5
+            # A node with no edges has no terms at all, and keeps its verdict's level.
+            a, b = np.where(a > 0, a, 1), np.where(a > 0, b, level)
             loss = Huber(
-                np.where(precision > 0, level, np.nan),
-                delta=np.minimum(max_pull * noise_sd, _NEVER_CLIPPED),
+                np.where(has_level, level, np.nan),
+                delta=np.where(has_level, np.minimum(max_pull * noise_sd, _NEVER_CLIPPED), 1),
                 prior_precision=a,
                 prior_mean=b / a,
                 noise_sd=noise_sd,

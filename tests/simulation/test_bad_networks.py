@@ -146,7 +146,8 @@ def test_sensor_nodes_return_to_the_perfect_networks_answer(small_field, method,
 def test_loss_and_disorder_alone_do_not_change_a_sensor_networks_answer(small_field):
     readings = as_readings(small_field.today)
     faults = dj.Faults(loss=0.1, duplicate=0.2, reorder=0.2, corrupt=0.02, delay_s=0.1)
-    network = small_field.network.model_copy(update={"heartbeat_s": 60.0})
+    network = small_field.network.model_copy(update={"heartbeat_s": 60.0}, deep=True)
+    network.channels["value"].tolerance = 0.0005  # or moves too small to send would blur the check
     perfect = run_field(network, readings)
     bad = run_field(network, readings, faults, seed=1)
     np.testing.assert_array_equal(bad.estimates.status, perfect.estimates.status)
