@@ -5,9 +5,19 @@ import random
 
 import pytest
 
-from djam_edge._core.config import MAX_DIMENSION, MAX_LINKS, LinkState, Receipt, Status
+from djam_edge._core.config import MAX_DIMENSION, MAX_LINKS, LinkState, Reason, Receipt, Status
 from djam_edge._core.node import Node
-from support.frames import ASKS, HEARTBEAT_MS, READY, STEP_MS, Part, Rig, sensor_config
+from support.frames import (
+    ASKS,
+    HAS_PAST,
+    HEARTBEAT_MS,
+    READY,
+    STEP_MS,
+    TRUSTED,
+    Part,
+    Rig,
+    fitted_config,
+)
 
 WRAP_MS = 2**32
 
@@ -29,12 +39,14 @@ def test_a_settled_node_sends_only_heartbeats(now_ms):
 
 def test_a_healthy_node_sends_one_frame_a_link_and_step(now_ms):
     rig = Rig(links=4, now_ms=now_ms)
-    for step in range(2, 8):
+    for step in range(2, 7):  # Its rank takes a few steps to settle.
+        rig.step(step / 10, 20 + step / 10)
+    for step in range(7, 13):
         rig.reading = [20 + step / 10]
         assert [frame.step for _, frame in rig.poll(STEP_MS)] == [step] * 4
         assert not rig.node.settled
         for link in range(4):
-            rig.say(link, Part(step / 10, step / 10))
+            rig.say(link, Part(step / 10, step / 10, (step - 1) / 10, TRUSTED | HAS_PAST))
         assert rig.poll() == []
         assert rig.node.settled
 
@@ -47,10 +59,11 @@ def test_a_quiet_neighbour_is_asked_then_dropped_then_taken_back(now_ms):
     while rig.node.links()[0][0] == LinkState.UP:
         rig.poll(rig.node.wait_ms(rig.now_ms))
     assert rig.now_ms - now_ms == 4.5 * HEARTBEAT_MS
-    assert rig.node.estimates()[0][1::2] == (pytest.approx(21), Status.UNCHECKED)
+    alone = rig.estimate()
+    assert (alone.value, alone.status, alone.reason) == (21, Status.UNCHECKED, Reason.NO_NEIGHBOURS)
     assert rig.say(part=Part(1, 1)) == Receipt.ACCEPTED
     rig.poll()
-    assert (rig.node.links()[0][0], rig.node.estimates()[0][3]) == (LinkState.UP, Status.OK)
+    assert (rig.node.links()[0][0], rig.estimate().status) == (LinkState.UP, Status.OK)
 
 
 def test_news_from_one_neighbour_cannot_swamp_another():
@@ -106,9 +119,9 @@ def test_absurd_neighbours_cannot_drag_an_estimate_past_the_bound(reading, liars
                 link, Part(absurd(), absurd(), absurd(), draw.randrange(64), draw.randrange(16))
             )
         rig.poll()
-        _, estimate, sd, status = rig.node.estimates()[0]
-        assert abs(estimate - 20) <= (0.2 if reading == 20 else 5 * sd)
-        assert sd < 1
+        _, estimate, sd, status, *_ = rig.estimate()
+        assert abs(estimate - 20) <= 5 * sd
+        assert sd < (0.2 if reading == 20 else 1)
         assert status != Status.SUSPECT
 
 
@@ -144,10 +157,18 @@ def test_the_largest_node_works():
         lambda config: config["links"][0].update(reflection=[1]),
         lambda config: config["channels"][0].update(noise_sd=math.nan),
         lambda config: config["channels"][0].update(valid_max=-1e13),
+        lambda config: config.update(step_s=-1),
+        lambda config: config.update(models=[]),
+        lambda config: config["models"][0].update(memory_s=0),
+        lambda config: config["models"][0].update(slow_sd=math.nan),
+        lambda config: config["models"][0].update(tail_sds=[4, 101]),
+        lambda config: config["links"][0].update(share=[0.5]),
+        lambda config: config["links"][0].update(share=[math.nan]),
     ],
 )
 def test_a_bad_configuration_is_refused(change):
-    config = sensor_config()
+    config = fitted_config()
+    Node(config, 0, 0)
     change(config)
     with pytest.raises(ValueError, match="node"):
         Node(config, 0, 0)

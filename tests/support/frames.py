@@ -1,4 +1,4 @@
-"""Frames made and read from docs/protocol.md alone, and a neighbour played by hand."""
+"""Frames and states made and read from docs/protocol.md alone, and a neighbour played by hand."""
 
 import struct
 import zlib
@@ -7,7 +7,7 @@ from typing import NamedTuple
 from djam_edge._core.node import Node
 
 ASKS, HEARS, READY = 1, 2, 4
-TRUSTED = 0b111
+TRUSTED, HAS_PAST = 0b111, 8
 HEARTBEAT_MS, STEP_MS = 16_000, 10_000
 SENSOR = {
     "offset": 20.0,
@@ -22,6 +22,54 @@ SENSOR = {
     "persistence": 0.5,
     "threshold": 4.0,
 }
+MODEL = {
+    "root_scale": False,
+    "resolution": 0.01,
+    "peer_gap": 0.0,
+    "peer_sd": 0.5,
+    "local_sd": 0.25,
+    "slow_sd": 0.125,
+    "white_sd": 0.03,
+    "memory_s": 2700.0,
+    "follow_through": 0.5,
+    "hourly_activity": 0.5,
+    "tail_sds": [4.0, 4.0],
+    "event_size": [1.0, 1.0],
+    "hold_s": 1200.0,
+    "hold_move": 0.5,
+}
+
+
+class Estimate(NamedTuple):
+    reading: float
+    value: float
+    sd: float
+    status: int
+    reason: int
+    bias: float
+
+
+class Saved(NamedTuple):
+    """One channel of a state of version 2."""
+
+    shift: float
+    peer_gap: float
+    count: float
+    offset_count: float
+    hours: float
+    fitted: float
+    residual: float
+    residual_change: float
+    activity: float
+    spread: float
+    peer_spread: float
+    reading_change: float
+    finest_change: float
+    hold_hours: float
+    bias: float
+    held: float
+    alarm: int
+    stuck: int
 
 
 class Part(NamedTuple):
@@ -59,6 +107,18 @@ def parse(frame):
     )
 
 
+def parse_state(state):
+    assert state == sealed(state[:-4])
+    assert state[0] == 2
+    return [Saved(*each) for each in struct.iter_unpack("<15fdBB", state[5:-4])]
+
+
+def altered_state(state, **changes):
+    """With other numbers in its last channel."""
+    last = struct.pack("<15fdBB", *parse_state(state)[-1]._replace(**changes))
+    return sealed(state[: -4 - len(last)] + last)
+
+
 def sensor_config(links=1, dimension=1, step_ms=STEP_MS):
     edge = {"weight": [1.0] * dimension, "reflection": [0.0] * dimension}
     return {
@@ -73,12 +133,28 @@ def sensor_config(links=1, dimension=1, step_ms=STEP_MS):
     }
 
 
+def fitted_config(dimension=1):
+    """Four neighbours, a model, and ten minutes a step."""
+    config = sensor_config(4, dimension)
+    config.update(step_s=600.0, models=[dict(MODEL) for _ in range(dimension)])
+    for link in config["links"]:
+        link["share"] = [0.25] * dimension
+    return config
+
+
 class Rig:
     """One real node, whose neighbours say what the test tells them to."""
 
-    def __init__(self, links=1, dimension=1, now_ms=0, reading=20.0, **options):
-        self.now_ms, self.reading = now_ms, [reading] * dimension
-        self.node = Node(sensor_config(links, dimension, **options), 7, now_ms)
+    def __init__(
+        self, links=1, dimension=1, now_ms=0, reading=20.0, config=None, state=None, **options
+    ):
+        config = config or sensor_config(links, dimension, **options)
+        links, dimension = len(config["links"]), len(config["channels"])
+        self.now_ms = now_ms
+        self.reading = reading if isinstance(reading, list) else [reading] * dimension
+        self.node = Node(config, 7, now_ms)
+        assert state is None or self.node.restore(state)
+        self.level = 0.0
         self.sequences = [1000] * links
         self.latest = {}
         self.poll()
@@ -109,6 +185,18 @@ class Rig:
 
     def say(self, link=0, part=None, **changes):
         return self.deliver(self.frame(link, part, **changes), link)
+
+    def step(self, level, *reading):
+        """A whole step, in which every neighbour is at `level`."""
+        self.reading = list(reading)
+        self.poll(STEP_MS)
+        for link in range(len(self.sequences)):
+            self.say(link, Part(level, level, self.level, TRUSTED | HAS_PAST))
+        self.level = level
+        self.poll()
+
+    def estimate(self, channel=0):
+        return Estimate(*self.node.estimates()[channel])
 
     def seen(self):
         """All that a host can observe."""
