@@ -3,7 +3,7 @@
 #include "djam.h"
 #include "plan.h"
 
-/* Choose it by the endurance of the storage. The node also starts well with none. */
+/* Choose it by the endurance of the storage. An alarm's start and end are saved besides. */
 #define STEPS_BETWEEN_SAVES 16
 
 static double memory[DJAM_NODE_BYTES(PLAN_CHANNELS, PLAN_LINKS) / sizeof(double)];
@@ -44,12 +44,18 @@ static void send_frames(djam_node *node, uint32_t now_ms)
         board_send_frame(link, frame, size);
 }
 
-static void show_estimates(const djam_node *node)
+/* Returns a bit for each channel that has an alarm. A missing reading ends none. */
+static unsigned show_estimates(const djam_node *node, unsigned alarms)
 {
     for (unsigned channel = 0; channel < PLAN_CHANNELS; channel++) {
         const djam_estimate estimate = djam_estimate_of(node, channel);
         board_show(channel, &estimate);
+        if (estimate.status == DJAM_SUSPECT)
+            alarms |= 1u << channel;
+        else if (estimate.status != DJAM_MISSING)
+            alarms &= ~(1u << channel);
     }
+    return alarms;
 }
 
 int main(void)
@@ -60,6 +66,7 @@ int main(void)
         return 1;
     restore(node);
 
+    unsigned alarms = 0, saved_alarms = 0;
     for (uint32_t saved_step = djam_step(node);;) {
         const uint32_t now_ms = board_now_ms();
         receive_frames(node, now_ms);
@@ -67,8 +74,9 @@ int main(void)
             take_reading(node);
         send_frames(node, now_ms);
         if (djam_settled(node)) {
-            show_estimates(node);
-            if (djam_step(node) - saved_step >= STEPS_BETWEEN_SAVES) {
+            alarms = show_estimates(node, alarms);
+            if (alarms != saved_alarms || djam_step(node) - saved_step >= STEPS_BETWEEN_SAVES) {
+                saved_alarms = alarms;
                 saved_step = djam_step(node);
                 save(node);
             }

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import struct
 import subprocess
 import sys
 from itertools import combinations
@@ -10,6 +11,8 @@ from runpy import run_path
 
 import pytest
 
+from djam_edge._core.config import Status
+from support.frames import parse_state
 from support.tools import require
 
 EXAMPLE = Path(__file__).parents[2] / "examples/firmware"
@@ -46,30 +49,46 @@ def test_a_cortex_m_reproduces_the_hosts_frames_and_estimates(tmp_path, cpu):
     assert done.returncode == 0, done.stdout + done.stderr + MEND
     tape = (EXAMPLE / "sample/tape.txt").read_text()
     assert f"{tape.count('send')} frames and {tape.count('show')} estimates match" in done.stdout
-    assert all(f", {status}\n" in done.stdout for status in ("ok", "suspect", "missing"))
+    verdicts = set(re.findall(r", ([^,]+)\n", done.stdout))
+    assert verdicts >= {"ok", "missing", "suspect (offset)", "suspect (stuck)"}
 
 
-def test_one_wrong_bit_is_noticed(tmp_path):
+def test_an_alarm_is_saved_as_soon_as_it_is_shown():
+    lines = [line.split() for line in (EXAMPLE / "sample/tape.txt").read_text().splitlines()]
+    first = next(
+        index
+        for index, (word, *rest) in enumerate(lines)
+        if word == "show" and struct.unpack("<6d", bytes.fromhex(rest[1]))[3] == Status.SUSPECT
+    )
+    word, _, state = lines[first + 1]
+    assert word == "store"
+    assert parse_state(bytes.fromhex(state))[0].alarm
+
+
+@pytest.mark.parametrize("at", [16, 64, 80], ids=["value", "reason", "bias"])
+def test_one_wrong_bit_is_noticed(tmp_path, at):
     sample = shutil.copytree(EXAMPLE / "sample", tmp_path / "sample")
     lines = (sample / "tape.txt").read_text().splitlines()
     index = max(index for index, line in enumerate(lines) if line.startswith("show"))
     word, channel, digits = lines[index].split()
-    lines[index] = f"{word} {channel} {int(digits[:2], 16) ^ 1:02x}{digits[2:]}"
+    flipped = int(digits[at : at + 2], 16) ^ 1
+    lines[index] = f"{word} {channel} {digits[:at]}{flipped:02x}{digits[at + 2 :]}"
     (sample / "tape.txt").write_text("\n".join(lines))
     done = emulate(tmp_path, SAMPLE=sample)
     assert done.returncode != 0
     assert f"tape.txt:{index + 1}: " in done.stdout
 
 
-@pytest.mark.parametrize("neighbours", [0, 8])
-def test_so_does_a_wave_node_with_two_channels(tmp_path, neighbours):
+@pytest.mark.parametrize(("neighbours", "version"), [(0, 2), (8, 1), (8, 2)])
+def test_so_does_a_wave_node_that_learns_two_channels(tmp_path, neighbours, version):
     names = [f"s{number}" for number in range(neighbours + 1)]
     edges = ", ".join(f'{{ between = ["{a}", "{b}"] }}' for a, b in combinations(names, 2))
     sensors = "".join(f"[sensors.{name}]\nx = {x}\ny = 0\n" for x, name in enumerate(names))
     network = tmp_path / "network.toml"
+    scale = 'scale = "root"\n' if version == 2 else ""
     network.write_text(
-        f'format = 1\nname = "n"\nmethod = "wave"\nedges = [{edges}]\n'
-        f"[channels.a]\n[channels.b]\nnoise_sd = 2\n{sensors}"
+        f'format = {version}\nname = "n"\nmethod = "wave"\nstep_s = 3600\nedges = [{edges}]\n'
+        f"[channels.a]\n{scale}[channels.b]\nnoise_sd = 2\n{sensors}"
     )
     for script, output in {"write_plan.py": "plan.h", "record_tape.py": "tape.txt"}.items():
         done = tool(script, network, "s0")

@@ -4,6 +4,7 @@
  * is fed in again, and what comes out has to match bit for bit. Each line is a word, a number, and
  * bytes in hexadecimal. Doubles are little-endian, as on the board.
  */
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -127,17 +128,30 @@ double board_read_sensor(unsigned channel)
     return reading;
 }
 
+/* Processors differ in the sign that arithmetic leaves on a NaN, so the tape has just one. */
+static double plain(double number)
+{
+    return isnan(number) ? NAN : number;
+}
+
 void board_show(unsigned channel, const djam_estimate *estimate)
 {
     static const char *const statuses[] = {"ok", "suspect", "missing", "unchecked"};
-    static djam_status shown[DJAM_MAX_DIMENSION];
-    const double numbers[] = {estimate->value, estimate->sd, estimate->status};
+    static const char *const reasons[] = {
+        "",         " (stuck)", " (offset)",   " (drift)",         " (spike)",
+        " (noise)", " (range)", " (learning)", " (no_neighbours)",
+    };
+    static djam_estimate shown[DJAM_MAX_DIMENSION];
+    const double numbers[] = {plain(estimate->reading), plain(estimate->value),
+                              plain(estimate->sd),      estimate->status,
+                              estimate->reason,         plain(estimate->bias)};
     compare("show", channel, numbers, sizeof numbers);
     estimates_shown++;
-    if (estimate->status != shown[channel])
-        printf("channel %u: reading %6.2f, estimate %6.2f, sd %.2f, %s\n", channel,
-               estimate->reading, estimate->value, estimate->sd, statuses[estimate->status]);
-    shown[channel] = estimate->status;
+    if (estimate->status != shown[channel].status || estimate->reason != shown[channel].reason)
+        printf("channel %u: reading %6.2f, estimate %6.2f, sd %.2f, bias %5.2f, %s%s\n", channel,
+               estimate->reading, estimate->value, estimate->sd, plain(estimate->bias),
+               statuses[estimate->status], reasons[estimate->reason]);
+    shown[channel] = *estimate;
 }
 
 size_t board_load(uint8_t *state, size_t room)

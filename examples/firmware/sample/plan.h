@@ -15,43 +15,67 @@
 #define PLAN_LINKS    4
 
 static const double plan_tolerance[] = {
-    0.001,
+    0.004,
 };
 static const djam_tags plan_tags[] = {
-    {.in = 0x6d55a3f6, .out = 0x59ecc1f7},
-    {.in = 0x8be0f3f0, .out = 0x7853eb4d},
-    {.in = 0xfc6a396d, .out = 0x686526ed},
-    {.in = 0x98e72570, .out = 0xce35fd29},
+    {.in = 0x60be2e08, .out = 0x8fcfd502},
+    {.in = 0xa0561db8, .out = 0x9cc6da1f},
+    {.in = 0x667be740, .out = 0xb36434f8},
+    {.in = 0xbc553fe2, .out = 0xec71a6ed},
 };
 static const djam_edge plan_edges[] = {
-    {.weight = 6.0, .reflection = 0.0},
-    {.weight = 4.0, .reflection = 0.0},
-    {.weight = 6.0, .reflection = 0.0},
-    {.weight = 4.0, .reflection = 0.0},
+    {.weight = 9.94, .reflection = 0.0},
+    {.weight = 7.12, .reflection = 0.0},
+    {.weight = 9.54, .reflection = 0.0},
+    {.weight = 7.04, .reflection = 0.0},
 };
 static const djam_sensor plan_sensors[] = {
-    {.offset = 21.0,
+    {.offset = 20.909,
      .gain = 1.0,
-     .gain_span = 0.0,
+     .gain_span = 3.93,
      .history_steps = 200,
-     .noise_sd = 0.03,
-     .sd = 0.3,
-     .change_sd = 0.6455,
-     .persistence = 0.978,
+     .noise_sd = 0.042,
+     .sd = 0.209,
+     .change_sd = 0.2764,
+     .persistence = 0.8597,
      .threshold = 4.0,
      .valid_min = -1000000000000.0,
      .valid_max = 1000000000000.0},
+};
+static const djam_model plan_models[] = {
+    {.root_scale = false,
+     .resolution = 0.01,
+     .peer_gap = 0.0,
+     .peer_sd = 0.343,
+     .local_sd = 0.119,
+     .slow_sd = 0.0628,
+     .white_sd = 0.0175,
+     .memory_s = 3970.0,
+     .follow_through = 0.0,
+     .hourly_activity = 0.316,
+     .tail_sds = {2.69, 2.68},
+     .event_size = {0.551, 0.519},
+     .hold_s = 1200.0,
+     .hold_move = 0.249},
+};
+static const float plan_shares[] = {
+    0.287,
+    0.204,
+    0.305,
+    0.204,
 };
 
 static const djam_config plan = {
     .dimension = PLAN_CHANNELS,
     .link_count = PLAN_LINKS,
-    .step_ms = 60000,
-    .heartbeat_ms = 90000,
+    .step_ms = 600000,
+    .heartbeat_ms = 900000,
     .tolerance = plan_tolerance,
     .tags = plan_tags,
     .edges = plan_edges,
     .sensors = plan_sensors,
+    .models = plan_models,
+    .shares = plan_shares,
 };
 
 #endif

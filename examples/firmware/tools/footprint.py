@@ -14,8 +14,8 @@ CSRC = Path(__file__).resolve().parents[3] / "csrc"
 TARGET = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"]
 FLAGS = [*TARGET, "-std=c99", "-Os", "-ffp-contract=off", "-fno-math-errno", f"-I{CSRC}/include"]
 ALLOCATOR = re.compile(r"alloc|free|sbrk|memalign")
-MAX_CODE_BYTES = 12 * 1024
-MAX_RAM_BYTES = 1024
+MAX_CODE_BYTES = 20 * 1024
+MAX_RAM_BYTES = 3 * 1024
 
 
 @dataclass
@@ -96,34 +96,24 @@ def deepest_bytes(name: str, found: dict[str, Function], path: tuple[str, ...] =
 def measure(folder: Path) -> list[tuple[str, int, int | None]]:
     """(what, figure, limit)"""
     build(folder)
-    code_bytes, static_bytes = flash_and_ram(folder / "whole")
+    own_bytes = flash_and_ram(folder / "whole")[0]
+    code_bytes, static_bytes = flash_and_ram(folder / "linked")
     found = functions(folder / "linked")
     entries = re.findall(r"\b(djam_\w+)\(.*[;,]$", (CSRC / "include/djam.h").read_text(), re.M)
     stack_bytes = max(deepest_bytes(name, found) for name in entries)
     symbols = tool("nm", "--format=just-symbols", folder / "linked")
+    node_bytes, wider_bytes = (constant(f"DJAM_NODE_BYTES({n}, 8)", folder) for n in (1, 2))
     return [
         ("Allocator symbols, with the library routines", len(ALLOCATOR.findall(symbols)), 0),
         ("Code and constants, bytes", code_bytes, MAX_CODE_BYTES),
-        (
-            "Library routines that it calls (doubles, `sqrt`, `memset`), bytes",
-            flash_and_ram(folder / "linked")[0] - code_bytes,
-            None,
-        ),
+        ("… of which library routines (doubles, `sqrtf`, `memset`)", code_bytes - own_bytes, None),
         (
             "RAM for 1 channel and 8 neighbours, bytes",
-            constant("DJAM_NODE_BYTES(1, 8)", folder) + static_bytes,
+            node_bytes + static_bytes + stack_bytes,
             MAX_RAM_BYTES,
         ),
-        (
-            "RAM for 2 channels and 8 neighbours, bytes",
-            constant("DJAM_NODE_BYTES(2, 8)", folder) + static_bytes,
-            None,
-        ),
-        (
-            "Stack on the deepest path, with the library routines, bytes",
-            stack_bytes,
-            None,
-        ),
+        ("… of which stack, on the deepest path", stack_bytes, None),
+        ("RAM for each further channel, bytes", wider_bytes - node_bytes, None),
         ("A frame for 1 channel, bytes", constant("DJAM_FRAME_BYTES(1)", folder), None),
         ("Saved state for 1 channel, bytes", constant("DJAM_STATE_BYTES(1)", folder), None),
     ]

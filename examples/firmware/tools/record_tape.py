@@ -2,7 +2,8 @@
 
 Usage: python record_tape.py network.toml SENSOR > tape.txt
 
-The sensor first lies and then dies for a while, frames get lost and damaged, and the clock wraps.
+The sensor reads too high, later dies and later freezes, each for a while. Frames get lost and
+damaged, and the clock wraps.
 Readings are made with plain arithmetic, so that every machine records the same tape.
 """
 
@@ -13,15 +14,16 @@ from collections import deque
 
 from write_plan import network_and_sensor
 
-from djam_edge._core.config import NodeConfig
+from djam_edge._core.config import NodeConfig, Status
 from djam_edge._core.node import Node
 from djam_edge._network.model import Network
 from djam_edge._network.nodes import node_configs
 
-STEPS = 24
+STEPS = 32
 STEPS_BETWEEN_SAVES = 16  # as in main.c
-LYING_STEPS = range(8, 11)
-DEAD_STEPS = range(20, 22)
+LYING_STEPS = range(5, 9)
+DEAD_STEPS = range(12, 14)
+FROZEN_STEPS = range(21, 30)
 LOSS = DAMAGE = 0.03
 DELAY_MS = 20
 
@@ -38,6 +40,7 @@ class Board:
         self.tape: list[str] = []
         self._alarm_ms = now_ms
         self._saved_step = self.node.step
+        self._alarms: set[int] = set()
         self.note("wake", now_ms)
         self.note("seed", seed)
         self.note("load", 0, state)
@@ -65,15 +68,33 @@ class Board:
         for link, frame in frames:
             self.note("send", link, frame)
         if node.settled:
-            for channel, (_, *shown) in enumerate(node.estimates()):
-                self.note("show", channel, struct.pack("<3d", *shown))
-            if (node.step - self._saved_step) % 2**32 >= STEPS_BETWEEN_SAVES:
-                self._saved_step = node.step
-                self.note("store", 0, node.save())
+            self._show_and_save()
         wait_ms = node.wait_ms(now_ms)
         self.note("sleep", wait_ms)
         self._alarm_ms = now_ms + wait_ms
         return frames
+
+    def _show_and_save(self) -> None:
+        node, before = self.node, set(self._alarms)
+        for channel, estimate in enumerate(node.estimates()):
+            numbers = (math.nan if math.isnan(number) else number for number in estimate)
+            self.note("show", channel, struct.pack("<6d", *numbers))
+            if estimate[3] == Status.SUSPECT:
+                self._alarms.add(channel)
+            elif estimate[3] != Status.MISSING:
+                self._alarms.discard(channel)
+        if self._alarms != before or (node.step - self._saved_step) % 2**32 >= STEPS_BETWEEN_SAVES:
+            self._saved_step = node.step
+            self.note("store", 0, node.save())
+
+
+def _field(step: int) -> float:
+    return 0.01 * step * (STEPS - step)
+
+
+def _reading(network: Network, sensor: str, channel: str, level: float) -> float:
+    scaled = network.offset(sensor, channel) + level
+    return scaled * abs(scaled) if network.channels[channel].scale == "root" else scaled
 
 
 def run(network: Network, sensor: str, states: dict[str, bytes]) -> dict[str, Board]:
@@ -91,10 +112,12 @@ def run(network: Network, sensor: str, states: dict[str, bytes]) -> dict[str, Bo
         step = (now_ms - start_ms) // step_ms
         if step >= STEPS:
             return boards
-        level = 0.01 * step * (STEPS - step) + 0.1 * chance.random()
-        if name == sensor:
-            level += 25 if step in LYING_STEPS else math.nan if step in DEAD_STEPS else 0
-        reading = [network.offset(name, channel) + level for channel in network.channels]
+        level = _field(step) + 0.1 * chance.random()
+        if name == sensor and step in FROZEN_STEPS:
+            level = _field(FROZEN_STEPS.start)
+        elif name == sensor:
+            level += 5 if step in LYING_STEPS else math.nan if step in DEAD_STEPS else 0
+        reading = [_reading(network, name, channel, level) for channel in network.channels]
         for link, frame in board.turn(now_ms, reading):
             other = boards[board.config["links"][link]["neighbour"]]
             link_back = [end["neighbour"] for end in other.config["links"]].index(name)

@@ -28,6 +28,16 @@ def plan_header(network: Network, sensor: str) -> str:
         for link in links
         for weight, reflection in zip(link["weight"], link["reflection"], strict=True)
     )
+    # Named only where the network has them. Release 1's djam.h then takes a plan of format 1, and
+    # refuses to compile one that its node would misread.
+    arrays = members = ""
+    if "models" in config:
+        models = _array(map(_struct, config["models"]))
+        arrays += f"static const djam_model plan_models[] = {models};\n"
+        members += "    .models = plan_models,\n"
+    if shares := [share for link in links for share in link.get("share", [])]:
+        arrays += f"static const float plan_shares[] = {_array(map(repr, shares))};\n"
+        members += "    .shares = plan_shares,\n"
     return f"""\
 /* Written by write_plan.py. Write it again whenever the network's file changes.
  *
@@ -45,7 +55,7 @@ static const double plan_tolerance[] = {_array(map(repr, config["tolerance"]))};
 static const djam_tags plan_tags[] = {_array(tags)};
 static const djam_edge plan_edges[] = {_array(edges)};
 static const djam_sensor plan_sensors[] = {_array(map(_struct, config["channels"]))};
-
+{arrays}
 static const djam_config plan = {{
     .dimension = PLAN_CHANNELS,
     .link_count = PLAN_LINKS,
@@ -55,14 +65,20 @@ static const djam_config plan = {{
     .tags = plan_tags,
     .edges = plan_edges,
     .sensors = plan_sensors,
-}};
+{members}}};
 
 #endif
 """
 
 
-def _struct(fields: Mapping[str, float]) -> str:
-    members = [f".{name} = {value!r}" for name, value in fields.items()]
+def _literal(value: object) -> str:
+    if isinstance(value, list):
+        return "{" + ", ".join(map(_literal, value)) + "}"
+    return str(value).lower()
+
+
+def _struct(fields: Mapping[str, object]) -> str:
+    members = [f".{name} = {_literal(value)}" for name, value in fields.items()]
     return "{" + (", " if len(members) < 3 else ",\n     ").join(members) + "}"
 
 
