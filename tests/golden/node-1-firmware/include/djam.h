@@ -1,0 +1,188 @@
+/* One node of a djam-edge network: all that a board, a simulator or firmware needs.
+ *
+ * The node owns no memory, clock, socket or random source. Readings, frames and the time go in;
+ * frames and an estimate come out. To port it, compile the files of csrc/node as C99 with
+ * -ffp-contract=off and without -ffast-math, on a target whose double has 64 bits. It calls sqrtf,
+ * fabs, fabsf, memcpy and memset. examples/firmware/tools/write_plan.py turns a network.toml into
+ * the djam_config. Then run this loop:
+ *
+ *     static double memory[DJAM_NODE_BYTES(1, 8) / sizeof(double)];
+ *     djam_node *node = djam_init(memory, sizeof memory, &config, random32(), now_ms());
+ *     assert(node);
+ *
+ *     for (;;) {
+ *         while ((size = radio_take(&link, frame)))
+ *             djam_receive(node, link, frame, size, now_ms());
+ *         if (djam_wants_reading(node))
+ *             djam_set_reading(node, read_sensor());
+ *         while ((size = djam_poll(node, now_ms(), &link, frame)))
+ *             radio_send(link, frame, size);
+ *         if (djam_settled(node))
+ *             show(djam_estimate_of(node, 0));
+ *         sleep_until_a_frame_or(djam_wait_ms(node, now_ms()));
+ *     }
+ *
+ * The transport may lose, repeat, delay, reorder and damage frames. Times are milliseconds of any
+ * clock, and may wrap. No call blocks or recurses. One node is for one thread at a time.
+ * A `link` argument is below link_count, and a `channel` argument below dimension.
+ */
+#ifndef DJAM_H
+#define DJAM_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define DJAM_FRAME_VERSION 1
+#define DJAM_MAX_DIMENSION 16
+#define DJAM_MAX_LINKS     64
+/* The bound on numbers in frames and configurations, so that sums cannot overflow. A reading may be
+ * any double. */
+#define DJAM_MAX_MAGNITUDE 1e15
+
+/* Enough on every platform. The node's is a multiple of sizeof(double). */
+#define DJAM_NODE_BYTES(dimension, links)                                                          \
+    (72u + 144u * (dimension) + 32u * (links) + 32u * (dimension) * (links))
+#define DJAM_FRAME_BYTES(dimension) (22u + 18u * (dimension))
+#define DJAM_STATE_BYTES(dimension) (9u + 18u * (dimension))
+
+/* One channel of the node's own sensor, in that channel's unit. `djam plan` fits these.
+ * Nodes compare levels: (reading - offset) / gain. Positive means 1 / DJAM_MAX_MAGNITUDE or more.
+ */
+typedef struct djam_sensor {
+    double offset;               /* Its usual reading. */
+    double valid_min, valid_max; /* A reading outside is suspect, and no estimate is outside. */
+    float gain;                  /* 0.01 to 100. How far it swings when the field swings by 1. */
+    float gain_span;             /* >= 0. Beyond this level the gain is taken to be 1. */
+    float history_steps; /* >= 0. How many the offset rests on. With few, the node learns it. */
+    float noise_sd;      /* Positive. Smaller keeps the estimate nearer a healthy reading. */
+    float sd;          /* Positive. How far a typical level is from what the neighbours predict. */
+    float change_sd;   /* Positive. How far the field moves in one step. */
+    float persistence; /* In [0, 1]. The share of a gap to a neighbour that outlasts a step. */
+    float threshold;   /* Positive, and usually 4. Lower finds more faults, and more false ones. */
+} djam_sensor;
+
+/* Frames carry a tag, so that one meant for another edge, direction or plan is dropped.
+ * The neighbour has the same two tags the other way round. To the node they are any numbers. */
+typedef struct djam_tags {
+    uint32_t in, out;
+} djam_tags;
+
+/* One channel of one edge. Both ends hold the same numbers. A fixed loss uses channel 0's. */
+typedef struct djam_edge {
+    double weight;     /* >= 0, in 1/unit^2. How alike the two levels are. */
+    double reflection; /* In [0, 1). 0 is DJAM; more is wave, for strongly coupled networks. */
+} djam_edge;
+
+struct djam_loss; /* See djam_loss.h. Sensor nodes do without. */
+
+/* The node keeps pointers to this and to its arrays, which may all live in flash. */
+typedef struct djam_config {
+    uint8_t dimension;  /* Channels, or the length of the model: 1 to DJAM_MAX_DIMENSION. */
+    uint8_t link_count; /* Neighbours: 0 to DJAM_MAX_LINKS. */
+    /* Time between readings, below 2^31. With 0 the host calls djam_begin_step instead. */
+    uint32_t step_ms;
+    /* Longest silence on a link, 16 to 2^28. Shorter notices a dead neighbour sooner (after 4.5
+     * of these) and costs airtime. */
+    uint32_t heartbeat_ms;
+    const double *tolerance;      /* [dimension], >= 0. A smaller move in level is not sent. */
+    const djam_tags *tags;        /* [link_count] */
+    const djam_edge *edges;       /* [link_count][dimension] */
+    const djam_sensor *sensors;   /* [dimension] for a sensor node; else NULL, and ... */
+    const struct djam_loss *loss; /* ... the fixed loss of any other problem. */
+} djam_config;
+
+typedef enum djam_status {
+    DJAM_OK,
+    DJAM_SUSPECT,   /* The reading is contradicted, and left out. */
+    DJAM_MISSING,   /* No reading: the estimate is filled in. */
+    DJAM_UNCHECKED, /* No neighbour has a reading to compare it with. */
+} djam_status;
+
+/* A node with a fixed loss has a value alone: the other numbers are NaN. A sensor node with no
+ * history has a NaN value and sd until it, or a node up to six hops away, has had a reading. */
+typedef struct djam_estimate {
+    double reading; /* NaN if missing. */
+    double value;
+    double sd;
+    djam_status status;
+} djam_estimate;
+
+/* What became of a frame. The last four leave the node's memory exactly as it was. */
+typedef enum djam_receipt {
+    DJAM_ACCEPTED,
+    DJAM_REBOOTED,      /* Accepted, and the first from a neighbour that has restarted. */
+    DJAM_GREETING,      /* Not shown to be recent, so dropped, but it will be answered. */
+    DJAM_STALE,         /* Repeated, overtaken or replayed. */
+    DJAM_OTHER_PLAN,    /* Intact, but with another tag. */
+    DJAM_OTHER_VERSION, /* Intact, but in another format. */
+    DJAM_MALFORMED,
+} djam_receipt;
+
+typedef enum djam_link_state {
+    DJAM_LINK_DOWN,
+    DJAM_LINK_ONE_WAY, /* Its frames arrive, but it does not hear this node. Not leant on. */
+    DJAM_LINK_UP,
+} djam_link_state;
+
+/* Nothing is in flight on an edge when each end has accepted what the other last sent. */
+typedef struct djam_link_info {
+    djam_link_state state;
+    uint32_t last_sent, last_accepted; /* Sequence numbers. */
+} djam_link_info;
+
+typedef struct djam_node djam_node;
+
+/* Build a node in `memory`, which is aligned for a double. NULL if that is too small or a bound
+ * above is broken. `seed` should differ at each start: neighbours then notice a reboot at once,
+ * rather than after the link has timed out. */
+djam_node *djam_init(void *memory, size_t bytes, const djam_config *config, uint32_t seed,
+                     uint32_t now_ms);
+
+/* A step begins when step_ms has passed, or when a neighbour has begun one. The node then waits
+ * for its reading: one number a channel, NaN where there is none. Another call replaces it. */
+bool djam_wants_reading(const djam_node *node);
+void djam_set_reading(djam_node *node, const double *reading);
+
+/* For step_ms = 0. Count from 1. The step that the node is in already changes nothing. */
+void djam_begin_step(djam_node *node, uint32_t step, uint32_t now_ms);
+uint32_t djam_step(const djam_node *node);
+
+/* Take any bytes. Give it all waiting frames before polling: they then share one update. */
+djam_receipt djam_receive(djam_node *node, unsigned link, const uint8_t *frame, size_t size,
+                          uint32_t now_ms);
+
+/* Run the timers and the update. If a frame is due, write it to `frame`, which has room for
+ * DJAM_FRAME_BYTES(dimension), name its link and return its size. Call again until it returns 0. */
+size_t djam_poll(djam_node *node, uint32_t now_ms, unsigned *link, uint8_t *frame);
+
+/* How long the host may sleep if no frame arrives. */
+uint32_t djam_wait_ms(const djam_node *node, uint32_t now_ms);
+
+/* The transport was down: send to each neighbour again, and ask for its latest. */
+void djam_reconnected(djam_node *node);
+
+/* It has this step's reading, has heard its neighbours or given up on them, and owes no frame.
+ * Only then is the estimate worth showing. A later frame may still refine it. */
+bool djam_settled(const djam_node *node);
+
+/* As of the last poll. */
+djam_estimate djam_estimate_of(const djam_node *node, unsigned channel);
+djam_link_info djam_link_of(const djam_node *node, unsigned link);
+
+/* What a sensor node has learnt, to carry over a restart. It also starts well without.
+ * Saving returns the size written: DJAM_STATE_BYTES, or 0 for a fixed loss. Restoring is for a node
+ * just built; it returns false, with nothing changed, for bytes that are damaged or from another
+ * configuration. */
+size_t djam_save(const djam_node *node, uint8_t *state);
+bool djam_restore(djam_node *node, const uint8_t *state, size_t size);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
