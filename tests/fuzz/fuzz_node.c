@@ -2,7 +2,8 @@
  *
  * The input sets up a few real nodes that are all neighbours, and is then a list of things that
  * happen to them. Frames are the nodes' own, tampered with and sealed again, so they get past the
- * checksum and the handshake, and this file needs no knowledge of their layout.
+ * checksum and the handshake, and this file needs no knowledge of their layout. Saved states are
+ * forged in the same way, but for those of version 1, which no node writes any more.
  */
 #include <float.h>
 #include <math.h>
@@ -15,6 +16,8 @@
 #define MAX_HOSTS   4
 #define MAX_BYTES   (DJAM_FRAME_BYTES(DJAM_MAX_DIMENSION) + DJAM_STATE_BYTES(DJAM_MAX_DIMENSION))
 #define MAX_ACTIONS 200
+
+#define STATE_HEADER_BYTES 5
 
 typedef struct packet {
     uint8_t bytes[MAX_BYTES];
@@ -29,6 +32,8 @@ typedef struct host {
     djam_tags tags[DJAM_MAX_LINKS];
     djam_edge edges[DJAM_MAX_LINKS * DJAM_MAX_DIMENSION];
     djam_sensor sensors[DJAM_MAX_DIMENSION];
+    djam_model models[DJAM_MAX_DIMENSION];
+    float shares[DJAM_MAX_LINKS * DJAM_MAX_DIMENSION];
     djam_huber_row rows[DJAM_MAX_DIMENSION];
     djam_table_loss loss;
     djam_node *node;
@@ -42,6 +47,7 @@ typedef struct host {
 
 static host hosts[MAX_HOSTS];
 static unsigned host_count;
+static unsigned weather_steps_left; /* They are slow, so an input has only so many. */
 
 static unsigned link_back(const host *self, unsigned link)
 {
@@ -68,6 +74,21 @@ static const djam_sensor ORDINARY_SENSOR = {
     .valid_max = 1e14f,
 };
 
+static const djam_model ORDINARY_MODEL = {
+    .resolution = 0.01f,
+    .peer_sd = 0.5f,
+    .local_sd = 0.3f,
+    .slow_sd = 0.15f,
+    .white_sd = 0.05f,
+    .memory_s = 2700,
+    .follow_through = 0.5f,
+    .hourly_activity = 0.3f,
+    .tail_sds = {4, 6},
+    .event_size = {1.5f, 3},
+    .hold_s = 120,
+    .hold_move = 0.6f,
+};
+
 static double draw_number(input *in)
 {
     static const double awkward[] = {
@@ -82,6 +103,14 @@ static double draw_number(input *in)
     double any;
     draw_bytes(in, &any, sizeof any);
     return any;
+}
+
+/* Mostly within the bounds of djam.h, and often on them. */
+static float draw_size(input *in)
+{
+    static const float sizes[] = {0,    1e-15f, 1e-12f, 1e-6f, 0.001f, 0.01f, 0.3f,  1,
+                                  2.5f, 10,     100,    3600,  1e6f,   1e12f, 1e15f, -1e15f};
+    return sizes[draw_below(in, COUNT(sizes))];
 }
 
 /* Write a byte, a float or a double over some part of `bytes`. */
@@ -110,7 +139,12 @@ static void forge(input *in, packet *sealed)
         djam_seal(sealed->bytes, sealed->bytes + sealed->size - DJAM_CHECKSUM_BYTES);
 }
 
-static void configure(host *self, const djam_config *shared, bool has_loss, double reflection)
+typedef struct options {
+    bool has_loss, has_models, has_shares, has_history, root_scale, bounded;
+    double reflection;
+} options;
+
+static void configure(host *self, const djam_config *shared, const options *chosen)
 {
     const unsigned own = (unsigned)(self - hosts), dimension = shared->dimension;
     self->config = *shared;
@@ -119,20 +153,34 @@ static void configure(host *self, const djam_config *shared, bool has_loss, doub
     self->config.edges = self->edges;
     for (unsigned channel = 0; channel < dimension; channel++) {
         self->tolerance[channel] = 1e-3;
-        self->sensors[channel] = ORDINARY_SENSOR;
+        djam_sensor *sensor = &self->sensors[channel];
+        *sensor = ORDINARY_SENSOR;
+        sensor->history_steps *= chosen->has_history;
+        if (chosen->bounded) {
+            sensor->valid_min = 0;
+            sensor->valid_max = 21;
+        }
+        self->models[channel] = chosen->has_history ? ORDINARY_MODEL : (djam_model){0};
+        self->models[channel].root_scale = chosen->root_scale;
+        if (chosen->has_models && chosen->root_scale)
+            sensor->offset = sqrt(sensor->offset);
         self->rows[channel] = (djam_huber_row){own, 1, 1, 0.01, 0};
         self->reading[channel] = 20;
     }
     for (unsigned link = 0; link < shared->link_count; link++) {
         self->tags[link] = (djam_tags){.in = link_back(self, link) << 8 | link,
                                        .out = link << 8 | link_back(self, link)};
-        for (unsigned channel = 0; channel < dimension; channel++)
-            self->edges[link * dimension + channel] = (djam_edge){5, reflection};
+        for (unsigned channel = 0; channel < dimension; channel++) {
+            self->edges[link * dimension + channel] = (djam_edge){5, chosen->reflection};
+            self->shares[link * dimension + channel] = 1.0f / shared->link_count;
+        }
     }
     REQUIRE(djam_table_loss_init(&self->loss, DJAM_LOSS_HUBER, &self->rows[0].y, dimension,
                                  sizeof(djam_huber_row) / sizeof(double), 0));
-    self->config.sensors = has_loss ? NULL : self->sensors;
-    self->config.loss = has_loss ? &self->loss.base : NULL;
+    self->config.sensors = chosen->has_loss ? NULL : self->sensors;
+    self->config.loss = chosen->has_loss ? &self->loss.base : NULL;
+    self->config.models = chosen->has_models ? self->models : NULL;
+    self->config.shares = chosen->has_shares ? self->shares : NULL;
     self->bytes = DJAM_NODE_BYTES(dimension, shared->link_count);
     self->memory = malloc(self->bytes);
     self->backup = malloc(self->bytes);
@@ -146,26 +194,62 @@ static bool boot(host *self, uint32_t seed)
     return self->node != NULL;
 }
 
+static djam_status status_for(djam_reason reason, double reading)
+{
+    if (reason == DJAM_NO_REASON)
+        return isnan(reading) ? DJAM_MISSING : DJAM_OK;
+    return reason == DJAM_LEARNING || reason == DJAM_NO_NEIGHBOURS ? DJAM_UNCHECKED : DJAM_SUSPECT;
+}
+
+static void require_sound_estimate(const djam_sensor *sensor, djam_estimate estimate)
+{
+    const bool missing = estimate.status == DJAM_MISSING;
+    REQUIRE(estimate.reason <= DJAM_NO_NEIGHBOURS);
+    REQUIRE(estimate.status == status_for(estimate.reason, estimate.reading));
+    REQUIRE(missing ? isnan(estimate.reading) : isfinite(estimate.reading));
+    REQUIRE((estimate.reason == DJAM_RANGE) ==
+            (estimate.reading < sensor->valid_min || estimate.reading > sensor->valid_max));
+    if (sensor->history_steps == 0 && isnan(estimate.value)) {
+        REQUIRE(missing || estimate.status == DJAM_SUSPECT);
+        REQUIRE(isnan(estimate.sd) && isnan(estimate.bias));
+        return;
+    }
+    REQUIRE(estimate.value >= sensor->valid_min && estimate.value <= sensor->valid_max);
+    REQUIRE(isfinite(estimate.sd) && estimate.sd >= 0);
+    REQUIRE(missing ? isnan(estimate.bias) : isfinite(estimate.bias));
+    REQUIRE(estimate.status != DJAM_UNCHECKED || estimate.value == estimate.reading);
+}
+
 static void require_sound_estimates(const host *self)
 {
     for (unsigned channel = 0; channel < self->config.dimension; channel++) {
         const djam_estimate estimate = djam_estimate_of(self->node, channel);
-        const bool may_know_nothing =
-            self->config.sensors && self->sensors[channel].history_steps == 0;
-        if (may_know_nothing && isnan(estimate.value)) {
-            REQUIRE(estimate.status == DJAM_MISSING || estimate.status == DJAM_SUSPECT);
-            continue;
+        if (self->config.sensors) {
+            require_sound_estimate(&self->sensors[channel], estimate);
+        } else {
+            REQUIRE(isfinite(estimate.value) && estimate.status == DJAM_OK);
+            REQUIRE(isnan(estimate.reading) && isnan(estimate.sd) && isnan(estimate.bias));
         }
-        REQUIRE(isfinite(estimate.value));
-        REQUIRE(estimate.status <= DJAM_UNCHECKED);
-        if (!self->config.sensors)
-            continue;
-        const djam_sensor *sensor = &self->sensors[channel];
-        REQUIRE(isfinite(estimate.sd) && estimate.sd >= 0);
-        REQUIRE(estimate.value >= sensor->valid_min && estimate.value <= sensor->valid_max);
-        if (djam_settled(self->node) && estimate.status == DJAM_OK)
-            REQUIRE(estimate.reading >= sensor->valid_min && estimate.reading <= sensor->valid_max);
     }
+}
+
+static packet state_of(const host *self)
+{
+    packet state = {0};
+    uint8_t *saved = malloc(DJAM_STATE_BYTES(self->config.dimension));
+    state.size = djam_save(self->node, saved);
+    REQUIRE(state.size == (self->config.sensors ? DJAM_STATE_BYTES(self->config.dimension) : 0));
+    memcpy(state.bytes, saved, state.size);
+    free(saved);
+    return state;
+}
+
+/* On a spare node, so that the host's own goes on undisturbed. */
+static void require_state_restores(const host *self)
+{
+    const packet state = state_of(self);
+    djam_node *spare = djam_init(self->backup, self->bytes, &self->config, 0, 0);
+    REQUIRE(djam_restore(spare, state.bytes, state.size) == (self->config.sensors != NULL));
 }
 
 static void poll(host *self)
@@ -223,51 +307,164 @@ static void run_step(void)
         run_round();
 }
 
+/* Readings that move together, and each a little by itself: without them every sensor would only
+ * ever look frozen. Those of the hosts in `still` stay as they are. */
+static void run_weather(input *in)
+{
+    const double common = draw_size(in), own = draw_size(in);
+    const unsigned bits = draw_below(in, 256), still = bits & bits >> 4;
+    uint32_t chance = draw_below(in, 256);
+    for (unsigned count = 1 + draw_below(in, 40); count && weather_steps_left; count--) {
+        weather_steps_left--;
+        for (unsigned index = 0; index < host_count; index++) {
+            host *self = &hosts[index];
+            for (unsigned channel = 0; channel < self->config.dimension; channel++) {
+                chance = chance * 1664525 + 1013904223;
+                if (!(still >> index & 1))
+                    self->reading[channel] += common + own * (chance / 2147483648.0 - 1);
+            }
+        }
+        run_step();
+    }
+    for (host *self = hosts; self < hosts + host_count; self++)
+        require_state_restores(self);
+}
+
+/* A state of version 1 with the header of `state`, as docs/protocol.md lays it out. */
+static void make_version_1(input *in, packet *state, unsigned dimension)
+{
+    uint8_t *cursor = state->bytes + STATE_HEADER_BYTES;
+    state->bytes[0] = 1;
+    for (unsigned channel = 0; channel < dimension; channel++) {
+        djam_put_f32(&cursor, draw_size(in));
+        for (unsigned variance = 0; variance < 3; variance++)
+            djam_put_f32(&cursor, fabsf(draw_size(in)));
+        draw_bytes(in, cursor, 2);
+        cursor += 2;
+    }
+    state->size = djam_seal(state->bytes, cursor);
+}
+
 static void reboot(input *in, host *self, bool forges_state)
 {
-    packet state = {0};
-    uint8_t *saved = malloc(DJAM_STATE_BYTES(self->config.dimension));
-    state.size = djam_save(self->node, saved);
-    REQUIRE(state.size == (self->config.sensors ? DJAM_STATE_BYTES(self->config.dimension) : 0));
-    memcpy(state.bytes, saved, state.size);
-    free(saved);
+    packet state = state_of(self);
+    if (state.size && draw_below(in, 4) == 1)
+        make_version_1(in, &state, self->config.dimension);
     if (forges_state)
         forge(in, &state);
 
     REQUIRE(boot(self, draw_below(in, 256)));
     memcpy(self->backup, self->memory, self->bytes);
-    saved = exact_copy(state.bytes, state.size);
+    uint8_t *saved = exact_copy(state.bytes, state.size);
     if (!djam_restore(self->node, saved, state.size)) {
         REQUIRE(forges_state || !self->config.sensors);
         REQUIRE(memcmp(self->backup, self->memory, self->bytes) == 0);
     }
     free(saved);
+    require_state_restores(self);
+}
+
+/* Tampering seldom gives a configuration that is extreme and yet sound. This does. */
+static void stretch(host *self, unsigned choice, float size)
+{
+    djam_sensor *sensor = self->sensors;
+    djam_model *model = self->models;
+    float *const numbers[] = {
+        &sensor->gain,
+        &sensor->gain_span,
+        &sensor->history_steps,
+        &sensor->noise_sd,
+        &sensor->sd,
+        &sensor->change_sd,
+        &sensor->persistence,
+        &sensor->threshold,
+        &model->resolution,
+        &model->peer_gap,
+        &model->peer_sd,
+        &model->local_sd,
+        &model->slow_sd,
+        &model->white_sd,
+        &model->memory_s,
+        &model->hold_s,
+        &model->follow_through,
+        &model->hourly_activity,
+        &model->hold_move,
+        &model->tail_sds[0],
+        &model->tail_sds[1],
+        &model->event_size[0],
+        &model->event_size[1],
+        &self->config.step_s,
+    };
+    const unsigned dimension = self->config.dimension, links = self->config.link_count;
+    choice %= COUNT(numbers) + 4;
+    if (choice < COUNT(numbers)) {
+        *numbers[choice] = size;
+    } else if (choice == COUNT(numbers)) {
+        sensor->offset = size;
+    } else if (choice == COUNT(numbers) + 1) {
+        for (unsigned link = 0; link < links; link++)
+            self->edges[link * dimension].weight = size;
+    } else if (choice == COUNT(numbers) + 2) {
+        self->edges[0].weight = size;
+    } else { /* Their sum stays as it was. */
+        self->shares[0] -= 0.9f * size;
+        self->shares[(links - 1) * dimension] += 0.9f * size;
+    }
 }
 
 /* Any configuration is either refused or safe to run. */
+static void boot_or_go_back(host *self, const host *before, uint32_t seed)
+{
+    if (!boot(self, seed)) {
+        *self = *before;
+        REQUIRE(boot(self, 0));
+    }
+    require_state_restores(self);
+}
+
+static void stretch_all(input *in)
+{
+    static host before;
+    const unsigned choice = draw_below(in, 256), seed = draw_below(in, 256);
+    const float size = draw_size(in);
+    for (host *self = hosts; self < hosts + host_count; self++) {
+        before = *self;
+        stretch(self, choice, size);
+        boot_or_go_back(self, &before, seed);
+    }
+}
+
 static void reconfigure(input *in, host *self)
 {
     static host before;
     before = *self;
     const size_t dimension = self->config.dimension;
-    tamper(in, self->sensors, dimension * sizeof(djam_sensor), sizeof(float));
+    if (draw_below(in, 2)) {
+        tamper(in, self->sensors, dimension * sizeof(djam_sensor), sizeof(float));
+    } else { /* From the first float on: C has no bool but 0 and 1. */
+        const size_t flag_bytes = offsetof(djam_model, resolution);
+        tamper(in, (uint8_t *)&self->models[draw_below(in, dimension)] + flag_bytes,
+               sizeof(djam_model) - flag_bytes, sizeof(float));
+    }
     if (draw_below(in, 2))
         tamper(in, self->edges, host_count * dimension * sizeof(djam_edge), sizeof(double));
+    if (draw_below(in, 4) == 1)
+        tamper(in, self->shares, host_count * dimension * sizeof(float), sizeof(float));
     if (draw_below(in, 8) == 1)
         self->tolerance[0] = draw_number(in);
+    if (draw_below(in, 8) == 1)
+        self->config.step_s = (float)draw_number(in);
     if (draw_below(in, 8) == 1)
         self->config.step_ms = draw_u32(in);
     if (draw_below(in, 8) == 1)
         self->config.heartbeat_ms = draw_u32(in);
-    if (!boot(self, draw_below(in, 256))) {
-        *self = before;
-        REQUIRE(boot(self, 0));
-    }
+    boot_or_go_back(self, &before, draw_below(in, 256));
 }
 
 enum action {
     ROUND,
     STEPS,
+    WEATHER,
     POLL,
     TICK,
     LEAP,
@@ -280,6 +477,7 @@ enum action {
     FORGE,
     RECONNECT,
     REBOOT,
+    STRETCH,
     RECONFIGURE,
     ACTION_COUNT,
 };
@@ -299,6 +497,9 @@ static void act(input *in)
     case STEPS:
         for (unsigned count = 1 + draw_below(in, 6); count--;)
             run_step();
+        break;
+    case WEATHER:
+        run_weather(in);
         break;
     case POLL:
         poll(self);
@@ -342,6 +543,9 @@ static void act(input *in)
     case REBOOT:
         reboot(in, self, draw_below(in, 2));
         break;
+    case STRETCH:
+        stretch_all(in);
+        break;
     case RECONFIGURE:
     case ACTION_COUNT:
         reconfigure(in, self);
@@ -359,18 +563,29 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     shared.dimension = (uint8_t)(is_largest ? DJAM_MAX_DIMENSION : 1 + draw_below(&in, 2));
     shared.link_count = (uint8_t)(host_count * (is_largest ? DJAM_MAX_LINKS / host_count
                                                            : 1 + (draw_below(&in, 4) == 1)));
-    const bool has_loss = draw_below(&in, 8) == 1;
-    const double reflection = draw_below(&in, 4) / 4.0;
+    shared.step_s = draw_below(&in, 2) ? 3600 : 0; /* At an hour a step, it soon ends learning. */
+    const unsigned bits = draw_below(&in, 256);
+    options chosen = {.has_models = !(bits & 1),
+                      .has_shares = bits & 2,
+                      .has_history = (bits & 12) != 12,
+                      .root_scale = (bits & 48) == 48,
+                      .bounded = (bits & 192) == 192};
+    chosen.has_loss = draw_below(&in, 8) == 1;
+    chosen.reflection = draw_below(&in, 4) / 4.0;
+    weather_steps_left = is_largest ? 2 : 80;
 
     for (host *self = hosts; self < hosts + host_count; self++) {
-        configure(self, &shared, has_loss, reflection);
+        configure(self, &shared, &chosen);
         self->now_ms = UINT32_MAX - 100000; /* The clock soon wraps. */
         REQUIRE(boot(self, (uint32_t)(self - hosts)));
     }
+    for (unsigned count = draw_below(&in, 8); count--;)
+        stretch_all(&in);
     for (int count = is_largest ? MAX_ACTIONS / 50 : MAX_ACTIONS; in.left && count--;)
         act(&in);
     for (host *self = hosts; self < hosts + host_count; self++) {
         poll(self);
+        require_state_restores(self);
         free(self->memory);
         free(self->backup);
         free(self->sent);

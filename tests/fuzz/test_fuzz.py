@@ -13,7 +13,7 @@ from support.tools import lacking, require
     ("fuzzer", "runs", "reaches"),
     [
         ("frame", 100_000, {"djam_take_part", "djam_is_sealed"}),
-        ("node", 4_000, {"djam_field_update", "djam_link_admit", "djam_restore"}),
+        ("node", 2_000, {"djam_bank_update", "djam_learn", "djam_link_admit", "djam_restore"}),
     ],
 )
 def test_nothing_breaks(tmp_path, fuzzer, runs, reaches):
