@@ -35,6 +35,7 @@ _EXTRAS = {
 _FURTHEST_M = 1e8
 _MOST_TITLE_ROWS = 20
 _FORM = "Give it the header id,x,y (in metres) or id,lat,lon."
+_FORM_OR_IDS = f"{_FORM} To do without positions, give it one column, under the header id."
 
 
 def read_positions(
@@ -54,7 +55,7 @@ def read_positions(
             )
         return _without_coordinates(listed, options, warn)
     table = _position_table(sheet)
-    axes, geographic = _coordinate_columns(table)
+    axes, geographic = _coordinate_columns(table, _FORM if needs_coordinates else _FORM_OR_IDS)
     table.refuse_overlong_rows()
 
     ids = _ids(table, axes)
@@ -147,7 +148,7 @@ def _without_coordinates(table: Table, options: ReadOptions, warn: Warn) -> Posi
     return Positions(tuple(ids), None, False, _extras(table, ids, options, warn))
 
 
-def _coordinate_columns(table: Table) -> tuple[list[int], bool]:
+def _coordinate_columns(table: Table, mend: str) -> tuple[list[int], bool]:
     for geographic, axes in _AXES.items():
         found = [[c for c in table.named(keys) if table.distinct(c)] for keys in axes]
         if all(found):
@@ -157,10 +158,10 @@ def _coordinate_columns(table: Table) -> tuple[list[int], bool]:
     if table.header:
         raise DjamError(
             f"{table.path}: has no x and y, nor lat and lon, filled in among "
-            f"{listing(table.names)}. {_FORM}"
+            f"{listing(table.names)}. {mend}"
         )
     if len(table.names) != 3:
-        raise DjamError(f"{table.path}: has no header, and is not three columns wide. {_FORM}")
+        raise DjamError(f"{table.path}: has no header, and is not three columns wide. {mend}")
     letters = [(parse_angle(table.texts(column)[0]) or (0, ""))[1] for column in (1, 2)]
     return [2, 1] if letters[0] in ("E", "W") else [1, 2], all(letters)
 

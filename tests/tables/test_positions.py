@@ -176,7 +176,7 @@ def test_a_title_over_positions_is_no_list_of_ids(files, separator):
     [
         ("id\na\nb\na\n", "line 4: the id 'a' is also on line 2"),
         ("id,across,along\na,0,0\nb,1,1\n", "has no x and y"),
-        ("a\nb\nc\n", "has no header"),
+        ("a\nb\nc\n", "has no header.*one column, under the header id"),
     ],
 )
 def test_what_is_no_list_of_ids_is_refused(files, content, message):
