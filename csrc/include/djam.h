@@ -46,7 +46,7 @@ extern "C" {
 
 /* Enough on every platform. The node's is a multiple of sizeof(double). */
 #define DJAM_NODE_BYTES(dimension, links)                                                          \
-    (72u + 1232u * (dimension) + 32u * (links) + 40u * (dimension) * (links))
+    (72u + 1152u * (dimension) + 32u * (links) + 40u * (dimension) * (links))
 #define DJAM_FRAME_BYTES(dimension) (22u + 18u * (dimension))
 #define DJAM_STATE_BYTES(dimension) (9u + 70u * (dimension))
 
@@ -78,7 +78,7 @@ typedef struct djam_model {
     float memory_s;          /* Over which the local part fades. */
     float follow_through;    /* Up to 10. The share of a shock that comes after it. */
     float hourly_activity;   /* How unevenly the neighbours usually move in an hour. */
-    float tail_sds[2];       /* Up to 100. A rare shock, over a usual one. */
+    float tail_sds[2];       /* 0.01 to 100. A rare shock, over a usual one. */
     float event_size[2];     /* The largest departures that were real. */
     float hold_s, hold_move; /* How long a healthy reading repeats, and how far the field goes. */
 } djam_model;

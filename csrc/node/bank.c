@@ -1,6 +1,7 @@
 #include "bank.h"
 
 #include <math.h>
+#include <stdint.h>
 
 #include "arithmetic.h"
 #include "constants.h"
@@ -368,17 +369,6 @@ static float chance_of(const transition *change, const djam_bank *past, const mo
     return past->modes[change->from].probability * chance / (1 + leaving);
 }
 
-/* A fault that crept in unnoticed has been taken for weather, and its end would look like a new
- * fault. So the filter may also start afresh, the more readily the more it has accepted. */
-static float chance_of_fresh_start(const djam_bank *past, const motion *move)
-{
-    float accepted = 0;
-    for (const djam_mode *mode = past->modes; mode < past->modes + DJAM_MODES; mode++)
-        accepted += mode->probability * djam_square(mode->mean[LOCAL] + mode->mean[SLOW]);
-    return FRESH_START_RATE * move->fault_hours * accepted * djam_square(move->rescale) /
-           move->now->total;
-}
-
 void djam_bank_reset(djam_bank *bank, unsigned mode, float bias, float unit)
 {
     *bank = (djam_bank){.unit = unit};
@@ -395,27 +385,17 @@ void djam_bank_reset(djam_bank *bank, unsigned mode, float bias, float unit)
 djam_posterior djam_bank_update(const djam_bank *past, djam_bank *next, const djam_conditions *now,
                                 float residual)
 {
-    static const transition FRESH_START = {DJAM_HEALTHY, DJAM_HEALTHY, false, 0};
     const motion move = motion_of(past, now);
     mixture sum = {0};
     *next = (djam_bank){.unit = now->unit};
 
-    for (unsigned index = 0; index <= TRANSITION_COUNT; index++) {
-        const bool afresh = index == TRANSITION_COUNT;
-        const transition *change = afresh ? &FRESH_START : &TRANSITIONS[index];
-        float weight = afresh ? chance_of_fresh_start(past, &move) : chance_of(change, past, &move);
+    for (const transition *change = TRANSITIONS; change < TRANSITIONS + TRANSITION_COUNT;
+         change++) {
+        float weight = chance_of(change, past, &move);
         if (weight < NEGLIGIBLE)
             continue;
-
-        djam_mode mode;
-        if (afresh) {
-            mode = (djam_mode){.own_activity = 1};
-            mode.covariance[LOCAL][LOCAL] = djam_larger(now->total - now->slow - now->noise, 0);
-            mode.covariance[SLOW][SLOW] = now->slow;
-        } else {
-            mode = past->modes[change->from];
-            predict(&mode, change->from, change->to, &move);
-        }
+        djam_mode mode = past->modes[change->from];
+        predict(&mode, change->from, change->to, &move);
         djam_posterior one;
         weight *= change->jumps ? jump(&mode, change->to, &move, residual, &one)
                                 : correct(&mode, change->from, change->to, &move, residual, &one);
@@ -434,14 +414,12 @@ djam_posterior djam_bank_update(const djam_bank *past, djam_bank *next, const dj
     return sum.all;
 }
 
-djam_posterior djam_bank_forecast(const djam_bank *past, const djam_conditions *now,
-                                  float healthy_weight)
+djam_posterior djam_bank_forecast(const djam_bank *past, const djam_conditions *now)
 {
     const motion move = motion_of(past, now);
     mixture sum = {0};
 
     for (unsigned index = 0; index < DJAM_MODES; index++) {
-        const transition stay = {(uint8_t)index, (uint8_t)index, false, 0};
         djam_mode mode = past->modes[index];
         predict(&mode, index, index, &move);
         const float accepted = mode.mean[LOCAL] + mode.mean[SLOW];
@@ -449,8 +427,7 @@ djam_posterior djam_bank_forecast(const djam_bank *past, const djam_conditions *
             shock_variance(&mode, &move) * djam_square(shock_to_local(index, &move));
         const djam_posterior one = {accepted, accepted_variance(&mode) + shock + now->white,
                                     .accepted = accepted, .lean = 1};
-        blend(&sum, &one,
-              chance_of(&stay, past, &move) * (index == DJAM_HEALTHY ? healthy_weight : 1));
+        blend(&sum, &one, mode.probability);
     }
     return sum.all;
 }

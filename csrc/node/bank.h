@@ -65,9 +65,8 @@ void djam_bank_reset(djam_bank *bank, unsigned mode, float bias, float unit);
 djam_posterior djam_bank_update(const djam_bank *past, djam_bank *next, const djam_conditions *now,
                                 float residual);
 
-/* With no reading. `healthy_weight` multiplies the chance of that mode. */
-djam_posterior djam_bank_forecast(const djam_bank *past, const djam_conditions *now,
-                                  float healthy_weight);
+/* With no reading. */
+djam_posterior djam_bank_forecast(const djam_bank *past, const djam_conditions *now);
 
 /* The chance of a bias beyond `limit`, and the mean bias. Both sizes are levels. */
 float djam_bank_chance_beyond(const djam_bank *bank, float limit);

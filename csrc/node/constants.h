@@ -6,22 +6,21 @@
 #define DJAM_CONSTANTS_H
 
 /* The neighbours' prediction. */
-#define GATE_SDS          8.0f /* A neighbour this far from the others' median is left out. */
-#define EVEN_SHARE        0.3f /* Spread evenly over the neighbours, in their stand-in mean. */
-#define ABSENCE_COST      4.0f /* What an absent neighbour adds to a variance, per share squared. */
-#define CHANGE_NEWS_SHARE 0.25f /* Of the latest change, in the prediction's mean square change.   \
-                                 */
-#define MOST_SMOOTHING 0.8f     /* Of a change in a noisy prediction, that may be held back. */
+#define GATE_SDS     8.0f /* A neighbour this far from the others' median is left out. */
+#define EVEN_SHARE   0.3f /* Spread evenly over the neighbours, in their stand-in mean. */
+#define ABSENCE_COST 4.0f /* What an absent neighbour adds to a variance, per share squared. */
+#define CHANGE_NEWS_SHARE                                                                          \
+    0.25f                   /* Of the latest change, in the prediction's mean square change.       \
+                             */
+#define MOST_SMOOTHING 0.8f /* Of a change in a noisy prediction, that may be held back. */
 
 /* How the neighbours' unrest scales the variances. */
-#define COMMON_CHANGE_SHARE   0.35f /* Activity counts this much of their common change, ... */
-#define SPREAD_ACTIVITY_SHARE 0.1f  /* ... and this much of their spread. */
-#define MOST_ACTIVITY         100.0f
-#define STEADY_SHARE          0.5f /* Of a shock's variance that is there in any weather. */
-#define RECENT_ACTIVITY_SHARE 0.3f /* Of the rest, that goes by the last while rather than now. */
-#define OWN_ACTIVITY_SHARE    0.4f /* That goes by the sensor's own recent shocks. */
-#define ACTIVITY_HOURS        0.6f /* What is recent. */
-#define SPREAD_SHARE          0.5f /* Of the neighbours' spread, added to the slow variance. */
+#define COMMON_CHANGE_SHARE 0.35f /* Activity counts this much of their common change, ... */
+#define MOST_ACTIVITY       100.0f
+#define STEADY_SHARE        0.5f /* Of a shock's variance that is there in any weather. */
+#define OWN_ACTIVITY_SHARE  0.4f /* That goes by the sensor's own recent shocks. */
+#define ACTIVITY_HOURS      0.6f /* What is recent. */
+#define SPREAD_SHARE        0.5f /* Of the neighbours' spread, added to the slow variance. */
 
 /* A healthy residual. The tail's multiple is fitted. */
 #define CALM_MULTIPLE  0.4f
@@ -37,8 +36,7 @@
 #define ONSET_RATE          0.0005f /* Of a drift with no jump, and of noise. */
 #define CHANGE_RATE         0.04f   /* At which a fault ends or changes its kind. */
 #define RELAPSE_RATE        0.0004f /* Of a further jump. */
-#define FRESH_START_RATE    0.01f
-#define LONGEST_FAULT_HOURS 6.0f /* A longer gap counts as this long. */
+#define LONGEST_FAULT_HOURS 6.0f    /* A longer gap counts as this long. */
 #define JUMP_SDS            6.0f
 #define JUMP_SLOPE_SHARE    0.5f /* Of a jump, an hour, that a drift may go on at. */
 #define SLOPE_WALK_SDS      0.08f
@@ -62,15 +60,15 @@
 #define UNSEEN_BIAS_ONSET 10.0f /* A variance. */
 #define LONE_JUMP_SDS     12.0f /* Of a step's change: a fault even with no neighbour to go by. */
 #define ODD_GAP_SDS       3.0f  /* From its peers, for a sensor's return to count as a repair. */
+#define MENDED_LOG_ODDS   4.0f
 
 /* Frozen sensors. */
-#define JITTER_SHARE        0.1f /* Of the resolution, which is at least this share of the sd. */
-#define LEAST_HOLDS         1.5f
-#define MOST_HOLDS          10.0f
-#define STUCK_MOVES         2.0f
-#define STUCK_FAULT_ODDS    60.0f
-#define FROZEN_BIAS_SDS     3.0f
-#define FROZEN_EVENT_WEIGHT 0.001f /* Real events do not end on a repeated value. */
+#define JITTER_SHARE     0.1f /* Of the resolution, which is at least this share of the sd. */
+#define LEAST_HOLDS      1.5f
+#define MOST_HOLDS       10.0f
+#define STUCK_MOVES      2.0f
+#define STUCK_FAULT_ODDS 60.0f
+#define FROZEN_BIAS_SDS  3.0f
 
 /* A node that has no fitted model. */
 #define SETTLING_READINGS     6
@@ -86,7 +84,6 @@
 #define FIRST_HOLD_HOURS      1.0f
 #define LEARNT_MARGIN         1.65f
 #define LEARNT_SLOW_SHARE     0.5f
-#define LEARNT_WHITE_SHARE    0.06f
 #define LEARNT_FOLLOW_THROUGH 0.5f
 #define LEARNT_TAIL_SDS       4.5f
 #define LEARNT_EVENT_SDS      14.0f

@@ -33,7 +33,7 @@
 #define PLAUSIBLE_CHANGES 6
 
 /* Humidity sensors stop at 99.9 of 100. */
-#define SATURATION_MARGIN 0.0015
+#define SATURATION_MARGIN 0.0015f
 
 static djam_neighbourhood neighbourhood_of(const djam_node *node, unsigned channel)
 {
@@ -89,15 +89,15 @@ double djam_field_value(const djam_node *node, unsigned channel, double level)
 }
 
 /* With no history, nothing has told the node its range. 0 and 100 are where most quantities end. */
-static int8_t pinned_side(const djam_sensor *sensor, double reading)
+static int8_t pinned_side(const djam_sensor *sensor, float reading)
 {
     const bool guesses = sensor->history_steps == 0;
-    const double top =
-        guesses && reading <= 100 && sensor->valid_max > 100 ? 100 : sensor->valid_max;
-    if (reading == sensor->valid_min || (guesses && reading == 0))
+    const float bottom = (float)sensor->valid_min;
+    const float top =
+        djam_smaller((float)sensor->valid_max, guesses && reading <= 100 ? 100 : INFINITY);
+    if (reading == bottom || (guesses && reading == 0))
         return -1;
-    return top - reading <=
-           SATURATION_MARGIN * (top - (sensor->valid_min > 0 ? sensor->valid_min : 0));
+    return top - reading <= SATURATION_MARGIN * (top - djam_larger(bottom, 0));
 }
 
 /* A model that follows 2^-k of its neighbours' moves needs to hear of moves 2^k times as large
@@ -131,11 +131,12 @@ void djam_field_open(djam_node *node, unsigned channel)
     *sample = (djam_sample){.present = !isnan(own->reading)};
     if (sample->present) {
         sample->valid = own->reading >= sensor->valid_min && own->reading <= sensor->valid_max;
-        sample->pinned = sample->valid ? pinned_side(sensor, own->reading) : 0;
+        sample->pinned = sample->valid ? pinned_side(sensor, (float)own->reading) : 0;
         sample->unshifted = unshifted_level(node, channel, own->reading);
         sample->level = djam_into_range(sample->unshifted - own->past.learnt.shift);
     }
-    own->verdict = djam_presume(&around, sample, &own->past, &own->next);
+    djam_presume(&around, sample, &own->past, &own->verdict);
+    own->next = own->past;
     own->judged = false;
     own->model = own->verdict.level;
     own->variance = own->verdict.variance;
@@ -174,6 +175,15 @@ void djam_field_close(djam_node *node, unsigned channel, bool next_follows_on)
     own->past.in_step &= next_follows_on;
     own->reading = NAN;
     djam_field_open(node, channel);
+}
+
+void djam_field_judge(djam_node *node, unsigned channel)
+{
+    const djam_neighbourhood around = neighbourhood_of(node, channel);
+    djam_channel *own = &node->channels[channel];
+    if (!own->judged)
+        djam_judge(&around, &own->sample, &own->past, &own->next, &own->verdict);
+    own->judged = true;
 }
 
 /* The usable links, summed. */
@@ -247,11 +257,6 @@ djam_field_loss djam_field_update(djam_node *node, unsigned channel)
 {
     djam_channel *own = &node->channels[channel];
     const djam_verdict *verdict = &own->verdict;
-    if (!own->judged) {
-        const djam_neighbourhood around = neighbourhood_of(node, channel);
-        own->verdict = djam_judge(&around, &own->sample, &own->past, &own->next);
-        own->judged = true;
-    }
     const pulls sum = sum_pulls(node, channel);
     const bool remote = !verdict->predicted && verdict->lean > 0;
     const djam_field_loss loss = remote ? remote_loss_of(own, &sum) : loss_of(own, &sum);

@@ -15,8 +15,10 @@ void djam_field_init(djam_node *node, unsigned channel);
 /* Take in the channel's reading, and say what can be said before the neighbours are heard. */
 void djam_field_open(djam_node *node, unsigned channel);
 
-/* Judge the reading and take the DJAM step. The loss is returned for hosts that check the
- * network against a central solver. */
+/* Judge the reading, unless that has been done on the same reports. */
+void djam_field_judge(djam_node *node, unsigned channel);
+
+/* Take the DJAM step. The loss is returned for hosts that check it against a central solver. */
 djam_field_loss djam_field_update(djam_node *node, unsigned channel);
 
 /* End the step: its outcome becomes the past. */

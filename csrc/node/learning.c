@@ -80,7 +80,6 @@ static void take_learnt(djam_parameters *usual, const djam_learnt *learnt)
     const float caution = 1 + CAUTION_HOURS / (learnt->hours + usual->step_hours);
     usual->local = djam_smaller(LEARNT_MARGIN * caution * learnt->residual, DJAM_MOST_VARIANCE);
     usual->slow = LEARNT_SLOW_SHARE * djam_smaller(caution * usual->local, DJAM_MOST_VARIANCE);
-    usual->white = LEARNT_WHITE_SHARE * learnt->residual_change * usual->step_hours;
     usual->noise += djam_square(learnt->finest_change) / 12;
     usual->memory_hours = djam_larger(
         djam_smaller(2 * learnt->residual / learnt->residual_change, LONGEST_MEMORY_HOURS),
@@ -129,6 +128,12 @@ bool djam_can_judge(const djam_learnt *learnt)
            (learnt->count >= LEARNING_READINGS && learnt->hours >= LEARNING_HOURS);
 }
 
+static bool offset_is_final(const djam_learnt *learnt)
+{
+    return learnt->fitted ||
+           (learnt->offset_count >= OFFSET_READINGS && learnt->hours >= OFFSET_HOURS);
+}
+
 /* `mean` moves toward `sample`, or toward `most` times itself if that is less. */
 static void average(float *mean, float sample, float most, float rate)
 {
@@ -149,8 +154,7 @@ float djam_learn(djam_learnt *learnt, const djam_lesson *lesson)
     float shift = 0;
     if (learnt->offset_count < SETTLING_READINGS)
         shift = lesson->gap_to_median / 2;
-    else if ((lesson->trusted || !judging) &&
-             (learnt->offset_count < OFFSET_READINGS || learnt->hours < OFFSET_HOURS))
+    else if ((lesson->trusted || !judging) && !offset_is_final(learnt))
         shift = djam_limit(lesson->residual, clip) / (learnt->offset_count - SETTLING_READINGS + 3);
     shift = djam_limit(learnt->shift + shift, DJAM_MOST_LEVEL) - learnt->shift;
     learnt->shift += shift;
@@ -181,11 +185,17 @@ float djam_learn(djam_learnt *learnt, const djam_lesson *lesson)
     return shift;
 }
 
-bool djam_is_mended(const djam_learnt *learnt, const djam_parameters *usual, float bias)
+/* Healthy sensors' offsets are spread about their peers', so the two offsets have odds. */
+bool djam_is_mended(const djam_learnt *learnt, const djam_parameters *usual, unsigned reason,
+                    float bias)
 {
-    const float gap = fabsf(learnt->peer_gap);
-    return gap > ODD_GAP_SDS * sqrtf(usual->local + learnt->peer_spread) &&
-           fabsf(bias + learnt->peer_gap) < gap / ODD_GAP_SDS;
+    const float before = djam_square(learnt->peer_gap),
+                after = djam_square(learnt->peer_gap + bias);
+    const float log_odds = (before - after) / (2 * (usual->local + learnt->peer_spread));
+    if (after > before / djam_square(ODD_GAP_SDS))
+        return false;
+    return offset_is_final(learnt) ? reason == DJAM_OFFSET && log_odds > MENDED_LOG_ODDS
+                                   : log_odds > MENDED_LOG_ODDS / 4;
 }
 
 void djam_relearn(djam_learnt *learnt, const djam_parameters *usual, float bias)

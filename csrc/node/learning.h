@@ -57,7 +57,8 @@ bool djam_can_judge(const djam_learnt *learnt);
 float djam_learn(djam_learnt *learnt, const djam_lesson *lesson);
 
 /* Whether `bias` takes a sensor that stood far from its peers back among them. */
-bool djam_is_mended(const djam_learnt *learnt, const djam_parameters *usual, float bias);
+bool djam_is_mended(const djam_learnt *learnt, const djam_parameters *usual, unsigned reason,
+                    float bias);
 
 /* Take `bias` as the sensor's true offset, and learn the rest again. */
 void djam_relearn(djam_learnt *learnt, const djam_parameters *usual, float bias);

@@ -64,9 +64,10 @@ static void update(djam_node *node)
     node->outdated = false;
     if (config->loss)
         djam_fixed_update(node);
-    else
-        for (unsigned channel = 0; channel < config->dimension; channel++)
-            djam_field_update(node, channel);
+    for (unsigned channel = 0; config->sensors && channel < config->dimension; channel++) {
+        djam_field_judge(node, channel);
+        djam_field_update(node, channel);
+    }
 
     for (unsigned link = 0; link < config->link_count; link++)
         if (node->links[link].state == DJAM_LINK_UP &&

@@ -18,37 +18,78 @@ FITS(channel_fits, sizeof(djam_channel) <= CHANNEL_BYTES);
 FITS(link_fits, sizeof(djam_link) <= LINK_BYTES);
 FITS(lane_fits, sizeof(djam_lane) <= LANE_BYTES);
 
-/* Floats are checked as floats: on small processors each comparison of doubles is a call. */
-static bool is_size(float value, float least)
+/* The range of one float in a struct. */
+typedef struct bound {
+    uint8_t at;
+    uint8_t range;
+} bound;
+
+enum { SIZE, POSITIVE, SIGNED, FACTOR, SHARE, UP_TO_10 };
+static const float RANGES[][2] = {
+    [SIZE] = {0, DJAM_MOST_LEVEL},
+    [POSITIVE] = {LEAST_POSITIVE, DJAM_MOST_LEVEL},
+    [SIGNED] = {-DJAM_MOST_LEVEL, DJAM_MOST_LEVEL},
+    [FACTOR] = {0.01f, 100},
+    [SHARE] = {0, 1},
+    [UP_TO_10] = {0, 10},
+};
+
+#define SENSOR(field) offsetof(djam_sensor, field)
+#define MODEL(field)  offsetof(djam_model, field)
+static const bound SENSOR_BOUNDS[] = {
+    {SENSOR(gain), FACTOR},       {SENSOR(gain_span), SIZE},     {SENSOR(history_steps), SIZE},
+    {SENSOR(noise_sd), POSITIVE}, {SENSOR(sd), POSITIVE},        {SENSOR(change_sd), POSITIVE},
+    {SENSOR(persistence), SHARE}, {SENSOR(threshold), POSITIVE},
+};
+static const bound MODEL_BOUNDS[] = {
+    {MODEL(resolution), SIZE},
+    {MODEL(peer_gap), SIGNED},
+    {MODEL(peer_sd), SIZE},
+    {MODEL(local_sd), SIZE},
+};
+/* The rest of a model is read only if it has a local_sd. */
+static const bound FITTED_BOUNDS[] = {
+    {MODEL(local_sd), POSITIVE},
+    {MODEL(slow_sd), SIZE},
+    {MODEL(white_sd), SIZE},
+    {MODEL(memory_s), POSITIVE},
+    {MODEL(follow_through), UP_TO_10},
+    {MODEL(hourly_activity), POSITIVE},
+    {MODEL(tail_sds[0]), FACTOR},
+    {MODEL(tail_sds[1]), FACTOR},
+    {MODEL(event_size[0]), POSITIVE},
+    {MODEL(event_size[1]), POSITIVE},
+    {MODEL(hold_s), SIZE},
+    {MODEL(hold_move), POSITIVE},
+};
+
+static bool is_in(float value, unsigned range)
 {
-    return value >= least && value <= (float)DJAM_MAX_MAGNITUDE;
+    return value >= RANGES[range][0] && value <= RANGES[range][1];
 }
+
+static bool keeps(const void *record, const bound *bounds, size_t count)
+{
+    for (; count--; bounds++) {
+        float value;
+        memcpy(&value, (const char *)record + bounds->at, sizeof value);
+        if (!is_in(value, bounds->range))
+            return false;
+    }
+    return true;
+}
+#define KEEPS(record, bounds) keeps(record, bounds, sizeof bounds / sizeof *bounds)
 
 static bool sensor_is_sound(const djam_sensor *sensor)
 {
     return djam_in_range(sensor->offset) && djam_in_range(sensor->valid_min) &&
            djam_in_range(sensor->valid_max) && sensor->valid_min < sensor->valid_max &&
-           sensor->gain >= 0.01f && sensor->gain <= 100 && sensor->persistence >= 0 &&
-           sensor->persistence <= 1 && is_size(sensor->gain_span, 0) &&
-           is_size(sensor->history_steps, 0) && is_size(sensor->noise_sd, LEAST_POSITIVE) &&
-           is_size(sensor->sd, LEAST_POSITIVE) && is_size(sensor->change_sd, LEAST_POSITIVE) &&
-           is_size(sensor->threshold, LEAST_POSITIVE);
+           KEEPS(sensor, SENSOR_BOUNDS);
 }
 
 static bool model_is_sound(const djam_model *model)
 {
-    /* A fitted model divides by these. */
-    const float least = model->local_sd > 0 ? LEAST_POSITIVE : 0;
-    bool sound = is_size(model->resolution, 0) && is_size(fabsf(model->peer_gap), 0) &&
-                 is_size(model->peer_sd, 0) && is_size(model->local_sd, least) &&
-                 is_size(model->slow_sd, 0) && is_size(model->white_sd, 0) &&
-                 is_size(model->memory_s, least) && model->follow_through >= 0 &&
-                 model->follow_through <= 10 && is_size(model->hourly_activity, least) &&
-                 is_size(model->hold_s, 0) && is_size(model->hold_move, least);
-    for (unsigned side = 0; side < 2; side++)
-        sound &= model->tail_sds[side] >= least && model->tail_sds[side] <= 100 &&
-                 is_size(model->event_size[side], least);
-    return sound;
+    return KEEPS(model, MODEL_BOUNDS) && (model->local_sd == 0 || KEEPS(model, FITTED_BOUNDS));
 }
 
 /* Those of a channel's edges with a weight add up to about 1, if it has any. */
@@ -75,17 +116,17 @@ static bool config_is_sound(const djam_config *config)
         config->heartbeat_ms < 16 || config->heartbeat_ms > 1ul << 28 || !config->tolerance ||
         (config->link_count && !(config->tags && config->edges)) ||
         !config->sensors == !config->loss ||
-        !(config->step_s == 0 || is_size(config->step_s, 0.001f)))
+        !(config->step_s == 0 || (config->step_s >= 0.001f && is_in(config->step_s, SIZE))))
         return false;
     for (unsigned channel = 0; channel < config->dimension; channel++)
-        if (!is_size((float)config->tolerance[channel], 0) ||
+        if (!is_in((float)config->tolerance[channel], SIZE) ||
             (config->sensors && !sensor_is_sound(&config->sensors[channel])) ||
             (config->models && !model_is_sound(&config->models[channel])) ||
             (config->shares && !shares_are_sound(config, channel)))
             return false;
     for (int lane = 0; lane < config->link_count * config->dimension; lane++) {
         const djam_edge *edge = &config->edges[lane];
-        if (!(edge->weight == 0 || is_size((float)edge->weight, LEAST_POSITIVE)) ||
+        if (!(edge->weight == 0 || is_in((float)edge->weight, POSITIVE)) ||
             !(edge->reflection >= 0 && edge->reflection < 1))
             return false;
     }

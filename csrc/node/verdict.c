@@ -15,6 +15,8 @@ typedef struct evidence {
     const djam_sample *sample;
     const djam_track *past;
     djam_parameters usual;
+    float level;  /* The sample's. */
+    float move;   /* From the value that the sensor was holding. NaN if there was none. */
     bool repeats; /* It is the value that the sensor was holding. */
     bool fresh;   /* The bank has yet to take it. */
     djam_prediction prediction;
@@ -31,9 +33,10 @@ static evidence gather(const djam_neighbourhood *around, const djam_sample *samp
 {
     evidence all = {around, &around->config->sensors[around->channel], sample, .past = past};
     all.usual = djam_parameters_of(around->config, around->channel, &past->learnt);
+    all.level = (float)sample->level;
+    all.move = (float)(sample->unshifted - past->held);
     /* Resting on a limit is no sign of freezing, and it does say where the field is. */
-    all.repeats = sample->valid && !sample->pinned &&
-                  fabsf((float)(sample->unshifted - past->held)) <= all.usual.jitter;
+    all.repeats = sample->valid && !sample->pinned && fabsf(all.move) <= all.usual.jitter;
     all.fresh = sample->valid && !(all.repeats && (past->held_is_judged || past->stuck));
     return all;
 }
@@ -72,11 +75,6 @@ static float smooth_prediction(evidence *all)
     return (1 - held_back) * noise;
 }
 
-static float relative_activity(const evidence *all)
-{
-    return djam_smaller(all->activity / all->usual.activity, MOST_ACTIVITY);
-}
-
 /* The variances follow the neighbours, never the sensor's own record: a front is then no fault, and
  * a drift cannot excuse itself. */
 static djam_conditions conditions_of(const evidence *all, const djam_track *next, float white)
@@ -84,8 +82,7 @@ static djam_conditions conditions_of(const evidence *all, const djam_track *next
     const djam_parameters *usual = &all->usual;
     const djam_track *past = all->past;
     const float variance = total_variance(usual), unit = sqrtf(variance);
-    const float activity =
-        djam_toward(relative_activity(all), past->recent_activity, RECENT_ACTIVITY_SHARE);
+    const float activity = djam_smaller(all->activity / usual->activity, MOST_ACTIVITY);
     const float volatility = djam_toward(activity, 1, STEADY_SHARE) * all->prediction.inflation;
     const float spread =
         SPREAD_SHARE * djam_square(djam_smaller(all->prediction.spread / unit, DJAM_MOST_RESIDUAL));
@@ -141,30 +138,34 @@ static uint8_t name_alarm(const djam_track *past, const djam_bank *bank)
     return noisy ? DJAM_NOISE : sudden ? DJAM_OFFSET : DJAM_DRIFT;
 }
 
-static djam_verdict judge_fresh(const evidence *all, const djam_conditions *now, djam_track *next)
+/* A spike may be over as soon as it came. Any other fault stays until it is unlikely. */
+static float alarm_threshold(unsigned alarm)
+{
+    return !alarm ? ALARM_BEGINS : alarm == DJAM_SPIKE ? 0.5f : ALARM_ENDS;
+}
+
+static void judge_fresh(const evidence *all, const djam_conditions *now, djam_track *next,
+                        djam_verdict *verdict)
 {
     const djam_track *past = all->past;
-    const float residual = ((float)all->sample->level - all->prediction.level) / now->unit;
+    const float residual = (all->level - all->prediction.level) / now->unit;
     const float within = djam_limit(residual, DJAM_MOST_RESIDUAL);
     const djam_posterior found = djam_bank_update(&past->bank, &next->bank, now, within);
 
-    const bool alarm = found.fault > (past->alarm ? ALARM_ENDS : ALARM_BEGINS);
+    const bool alarm = found.fault > alarm_threshold(past->alarm);
     next->alarm = alarm ? name_alarm(past, &next->bank) : DJAM_NO_REASON;
     next->doubted = alarm || found.fault > 0.5f;
 
-    djam_verdict verdict = {
-        /* From the reading, so that an untouched one comes back with all its digits. */
-        .level = all->sample->level - (within - found.mean) * now->unit,
-        .variance =
-            honest_variance(&found, 1 - next->bank.modes[DJAM_HEALTHY].probability, now->unit),
-        .bias = found.bias * now->unit,
-        .lean = found.lean,
-    };
+    /* From the reading, so that an untouched one comes back with all its digits. */
+    verdict->level = all->sample->level - (within - found.mean) * now->unit;
+    verdict->variance =
+        honest_variance(&found, 1 - next->bank.modes[DJAM_HEALTHY].probability, now->unit);
+    verdict->bias = found.bias * now->unit;
+    verdict->lean = found.lean;
     if (within != residual) {
-        verdict.level = all->prediction.level + found.mean * now->unit;
-        verdict.bias = (float)(all->sample->level - verdict.level);
+        verdict->level = all->prediction.level + found.mean * now->unit;
+        verdict->bias = residual * now->unit;
     }
-    return verdict;
 }
 
 /* The odds that a repeating sensor has frozen grow with the time, and with how far the field has
@@ -187,37 +188,35 @@ static float chance_of_stuck(const evidence *all, float faulty, djam_track *next
 }
 
 /* A fill, or for a repeated reading a mixture of that and the last verdict on it. */
-static djam_verdict judge_without_news(const evidence *all, const djam_conditions *now,
-                                       djam_track *next)
+static void judge_without_news(const evidence *all, const djam_conditions *now, djam_track *next,
+                               djam_verdict *verdict)
 {
     const djam_track *past = all->past;
-    const float faulty =
-        all->repeats ? djam_bank_chance_beyond(&past->bank, FROZEN_BIAS_SDS * now->unit) : 0;
-    const djam_posterior found =
-        djam_bank_forecast(&past->bank, now, faulty > 0 ? FROZEN_EVENT_WEIGHT : 1);
-    djam_verdict verdict = {
-        .level = all->prediction.level + found.mean * now->unit,
-        .variance = honest_variance(&found, 1, now->unit),
-        .lean = 1,
-    };
+    const djam_posterior found = djam_bank_forecast(&past->bank, now);
+    const float fill = all->prediction.level + found.mean * now->unit;
+    verdict->level = fill;
+    verdict->variance = honest_variance(&found, 1, now->unit);
+    verdict->lean = 1;
     /* Until it has learnt its offset, a sensor may sit as far from the others as they do. */
     if (!djam_can_filter(&past->learnt)) {
         const float guess = all->prediction.count < 3 ? DJAM_LEAST_OFFSET_SDS * all->sensor->sd : 0;
-        verdict.variance = 2 * (next->learnt.peer_spread + djam_square(all->prediction.spread)) +
-                           djam_square(guess) + all->usual.local;
+        verdict->variance = 2 * (next->learnt.peer_spread + djam_square(all->prediction.spread)) +
+                            djam_square(guess) + all->usual.local;
     }
     if (!all->repeats)
-        return verdict;
+        return;
 
+    const float faulty = djam_bank_chance_beyond(&past->bank, FROZEN_BIAS_SDS * now->unit);
     const float sound =
         (1 - chance_of_stuck(all, faulty, next)) * past->bank.modes[DJAM_HEALTHY].probability;
-    const double held = all->sample->level - past->error, apart = verdict.level - held;
-    verdict.level = held + (1 - sound) * apart;
-    verdict.variance = djam_toward(verdict.variance, past->error_variance, sound) +
-                       sound * (1 - sound) * djam_square((float)apart);
-    verdict.bias = (1 - sound) * (float)(all->sample->level - verdict.level);
-    verdict.lean = 1 - sound;
-    return verdict;
+    const float apart = fill - (all->level - past->error);
+    const float error = past->error - (1 - sound) * apart;
+    if (sound > 0)
+        verdict->level = all->sample->level - error;
+    verdict->variance = djam_toward(verdict->variance, past->error_variance, sound) +
+                        sound * (1 - sound) * djam_square(apart);
+    verdict->bias = (1 - sound) * error;
+    verdict->lean = 1 - sound;
 }
 
 /* Remember a reading that the bank has taken, and learn from it. */
@@ -225,7 +224,7 @@ static void take_in(const evidence *all, const djam_verdict *verdict, djam_track
 {
     const djam_track *past = all->past;
     const djam_sample *sample = all->sample;
-    const float bias = djam_bank_bias(&next->bank), level = (float)sample->level;
+    const float bias = djam_bank_bias(&next->bank), level = all->level;
     const bool corrected = next->doubted && djam_can_judge(&past->learnt);
     const float residual = level - all->prediction.level - (corrected ? bias : 0);
     const djam_lesson lesson = {
@@ -235,18 +234,14 @@ static void take_in(const evidence *all, const djam_verdict *verdict, djam_track
         .gap_to_median = level - all->prediction.median,
         .activity = all->activity,
         .spread = all->prediction.spread,
-        .reading_change =
-            sample->pinned || all->repeats ? 0 : fabsf((float)(sample->unshifted - past->held)),
+        .reading_change = sample->pinned || all->repeats ? 0 : fabsf(all->move),
         .held_hours = past->held_hours + all->usual.step_hours,
         .trusted = !next->doubted,
         .outnumbered = all->prediction.count >= 3,
     };
     const float shift = djam_learn(&next->learnt, &lesson);
-    if (djam_can_filter(&past->learnt)) {
+    if (djam_can_filter(&past->learnt))
         djam_bank_shift(&next->bank, shift);
-        next->recent_activity = djam_toward(past->recent_activity, relative_activity(all),
-                                            next->hours / (next->hours + ACTIVITY_HOURS));
-    }
     next->prediction_change = djam_toward(past->prediction_change,
                                           djam_square(all->prediction.change), CHANGE_NEWS_SHARE);
     next->prediction = all->prediction.level;
@@ -257,14 +252,14 @@ static void take_in(const evidence *all, const djam_verdict *verdict, djam_track
     next->hours = next->activity_sum = next->activity_hours = 0;
     next->held_is_judged = true;
 
-    if (next->alarm == DJAM_OFFSET && djam_is_mended(&next->learnt, &all->usual, bias)) {
+    if (next->alarm && djam_is_mended(&next->learnt, &all->usual, next->alarm, bias)) {
         djam_relearn(&next->learnt, &all->usual, bias);
         djam_track_alarm(next, &all->usual, DJAM_NO_REASON, 0);
         next->level = level - bias;
     }
 }
 
-static djam_verdict judge_by_neighbours(evidence *all, djam_track *next)
+static void judge_by_neighbours(evidence *all, djam_track *next, djam_verdict *verdict)
 {
     const djam_parameters *usual = &all->usual;
     const djam_prediction *prediction = &all->prediction;
@@ -273,10 +268,7 @@ static djam_verdict judge_by_neighbours(evidence *all, djam_track *next)
     next->activity_sum =
         djam_smaller(next->activity_sum + prediction->activity, DJAM_MOST_VARIANCE);
     next->activity_hours += usual->step_hours;
-    const float renewal = djam_decayed(2 * usual->step_hours / usual->memory_hours);
-    all->activity =
-        next->activity_sum / next->activity_hours +
-        SPREAD_ACTIVITY_SHARE * djam_square(prediction->spread) * renewal / usual->step_hours;
+    all->activity = next->activity_sum / next->activity_hours;
     if (all->sample->valid) {
         next->lowest_prediction = djam_smaller(prediction->level, next->lowest_prediction);
         next->highest_prediction = djam_larger(prediction->level, next->highest_prediction);
@@ -285,16 +277,21 @@ static djam_verdict judge_by_neighbours(evidence *all, djam_track *next)
         next->learnt.peer_spread = djam_square(prediction->spread);
 
     const djam_conditions now = conditions_of(all, next, white);
-    djam_verdict verdict = {all->sample->level, .variance = usual->noise};
+    *verdict = (djam_verdict){
+        .level = all->sample->level,
+        .variance = usual->noise,
+        .median = prediction->median,
+        .assumed = prediction->assumed,
+        .predicted = true,
+    };
     if (!all->fresh)
-        verdict = judge_without_news(all, &now, next);
+        judge_without_news(all, &now, next, verdict);
     else if (djam_can_filter(&next->learnt))
-        verdict = judge_fresh(all, &now, next);
-    next->level = (float)verdict.level;
-    next->in_step = verdict.predicted = true;
+        judge_fresh(all, &now, next, verdict);
+    next->level = (float)verdict->level;
+    next->in_step = true;
     if (all->fresh)
-        take_in(all, &verdict, next);
-    return verdict;
+        take_in(all, verdict, next);
 }
 
 /* Whether some neighbour would fill in from whatever this node trusts. */
@@ -308,8 +305,9 @@ static bool is_leant_on(const djam_neighbourhood *around)
 
 /* With no neighbour's reading there is only the node's own past. It can show a jump that no field
  * makes, and the jump back. A suspect that the field may have caught up with is offered to the
- * neighbours, or a whole region of suspects would have nobody to be cleared by. */
-static djam_verdict judge_alone(const evidence *all, djam_track *next, bool *trusted)
+ * neighbours, or a whole region of suspects would have nobody to be cleared by. Returns
+ * whether the reading is offered. */
+static bool judge_alone(const evidence *all, djam_track *next, djam_verdict *verdict)
 {
     const djam_sensor *sensor = all->sensor;
     const djam_track *past = all->past;
@@ -319,11 +317,10 @@ static djam_verdict judge_alone(const evidence *all, djam_track *next, bool *tru
                                 : djam_smaller(2 * past->learnt.reading_change, DJAM_MOST_LEVEL);
     const float variance =
         djam_smaller(past->variance + djam_square(change_sd), DJAM_MOST_VARIANCE);
-    const float gap = (float)sample->level - past->level, bias = djam_bank_bias(&past->bank);
+    const float gap = all->level - past->level, bias = djam_bank_bias(&past->bank);
 
     if (sample->valid && past->doubted) {
-        const float jump = (float)(sample->unshifted - past->held);
-        if (fabsf(jump + bias) < fabsf(bias) / 2 && fabsf(jump) > CLIP_SDS * change_sd)
+        if (fabsf(all->move + bias) < fabsf(bias) / 2 && fabsf(all->move) > CLIP_SDS * change_sd)
             djam_track_alarm(next, &all->usual, DJAM_NO_REASON, 0);
     } else if (sample->valid && djam_can_judge(&past->learnt) && is_leant_on(all->around) &&
                fabsf(gap) > LONE_JUMP_SDS * sqrtf(variance)) {
@@ -334,16 +331,15 @@ static djam_verdict judge_alone(const evidence *all, djam_track *next, bool *tru
     const bool plausible = fabsf(gap) < djam_smaller(CLIP_SDS * sqrtf(variance), reach);
     const bool believed =
         sample->valid && !next->stuck && !next->alarm && (!next->doubted || plausible);
-    *trusted = believed || (sample->valid && !next->stuck && plausible);
-    const djam_verdict verdict = {
+    *verdict = (djam_verdict){
         .level = believed ? sample->level : past->level,
         .variance = believed ? all->usual.noise : variance,
         .bias = believed ? 0 : gap,
         .lean = !believed,
     };
-    next->level = (float)verdict.level;
+    next->level = believed ? all->level : past->level;
     next->in_step = believed;
-    return verdict;
+    return believed || (sample->valid && !next->stuck && plausible);
 }
 
 static void name_status(const evidence *all, const djam_track *next, djam_verdict *verdict)
@@ -387,7 +383,6 @@ void djam_track_init(djam_track *track, const djam_config *config, unsigned chan
     *track = (djam_track){
         .learnt = djam_first_learnt(config, channel),
         .variance = DJAM_MOST_VARIANCE,
-        .recent_activity = 1,
         .held = NAN,
         .lowest_prediction = INFINITY,
         .highest_prediction = -INFINITY,
@@ -396,29 +391,26 @@ void djam_track_init(djam_track *track, const djam_config *config, unsigned chan
     djam_track_alarm(track, &usual, DJAM_NO_REASON, 0);
 }
 
-djam_verdict djam_presume(const djam_neighbourhood *around, const djam_sample *sample,
-                          const djam_track *past, djam_track *next)
+void djam_presume(const djam_neighbourhood *around, const djam_sample *sample,
+                  const djam_track *past, djam_verdict *verdict)
 {
     const evidence all = gather(around, sample, past);
     const bool trusted = was_trusted(&all);
-    djam_verdict verdict = {
+    *verdict = (djam_verdict){
         .level = trusted ? sample->level : past->level,
         .variance = trusted ? all.usual.noise : past->variance,
         .lean = !trusted,
         .rounds = trusted ? ALL_ROUNDS : 0,
     };
-    *next = *past;
-    name_status(&all, next, &verdict);
-    return verdict;
+    name_status(&all, past, verdict);
 }
 
-djam_verdict djam_judge(const djam_neighbourhood *around, const djam_sample *sample,
-                        const djam_track *past, djam_track *next)
+void djam_judge(const djam_neighbourhood *around, const djam_sample *sample, const djam_track *past,
+                djam_track *next, djam_verdict *verdict)
 {
     evidence all = gather(around, sample, past);
-    const float own_level = sample->valid ? (float)sample->level : past->level;
+    const float own_level = sample->valid ? all.level : past->level;
     unsigned rounds = was_trusted(&all) ? DJAM_REPORT_TRUSTED(0) : 0;
-    djam_verdict verdict = {0};
     bool trusted = false;
 
     for (unsigned round = 1; round < DJAM_ROUNDS; round++) {
@@ -427,20 +419,17 @@ djam_verdict djam_judge(const djam_neighbourhood *around, const djam_sample *sam
                 djam_predict(around, round - 1, &all.usual, own_level, own_level - past->level);
             if (all.prediction.count) {
                 pass_time(&all, next);
-                verdict = judge_by_neighbours(&all, next);
-                verdict.median = all.prediction.median;
-                verdict.assumed = all.prediction.assumed;
+                judge_by_neighbours(&all, next, verdict);
                 trusted = sample->valid && !next->doubted && !next->stuck;
             } else if (round == 1) { /* If round two leaves nobody, round one's verdict stands. */
                 pass_time(&all, next);
-                verdict = judge_alone(&all, next, &trusted);
+                trusted = judge_alone(&all, next, verdict);
             }
         }
         rounds |= trusted ? DJAM_REPORT_TRUSTED(round) : 0;
     }
     next->level = djam_limit(next->level, DJAM_MOST_LEVEL);
-    next->variance = verdict.variance = djam_smaller(verdict.variance, DJAM_MOST_VARIANCE);
-    verdict.rounds = (uint8_t)rounds;
-    name_status(&all, next, &verdict);
-    return verdict;
+    next->variance = verdict->variance = djam_smaller(verdict->variance, DJAM_MOST_VARIANCE);
+    verdict->rounds = (uint8_t)rounds;
+    name_status(&all, next, verdict);
 }

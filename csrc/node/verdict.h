@@ -27,6 +27,7 @@ typedef struct djam_sample {
 
 /* What a channel carries from one step to the next. */
 typedef struct djam_track {
+    double held; /* The unshifted level of the latest reading that was not a repeat. */
     djam_bank bank;
     djam_learnt learnt;
     float level, variance; /* The last estimate, before DJAM. */
@@ -34,11 +35,9 @@ typedef struct djam_track {
     /* Of the last reading that the bank took, and of the time since. */
     float hours, prediction, residual, error, error_variance;
     float activity_sum, activity_hours;
-    float recent_activity;   /* Over the usual. */
     float prediction_change; /* A mean square. */
 
     /* Of the run of repeated readings, which may be one reading long. */
-    double held;
     float held_hours, lowest_prediction, highest_prediction;
     bool held_is_judged, stuck;
 
@@ -63,12 +62,12 @@ void djam_track_init(djam_track *track, const djam_config *config, unsigned chan
 /* Take up an alarm that was saved, or raised with no neighbours to go by. */
 void djam_track_alarm(djam_track *track, const djam_parameters *usual, unsigned reason, float bias);
 
-/* What can be said before the neighbours are heard. `next` becomes a copy of `past`. */
-djam_verdict djam_presume(const djam_neighbourhood *around, const djam_sample *sample,
-                          const djam_track *past, djam_track *next);
+/* What can be said before the neighbours are heard. */
+void djam_presume(const djam_neighbourhood *around, const djam_sample *sample,
+                  const djam_track *past, djam_verdict *verdict);
 
 /* Judge the reading, and write what `past` becomes if the step ends now. */
-djam_verdict djam_judge(const djam_neighbourhood *around, const djam_sample *sample,
-                        const djam_track *past, djam_track *next);
+void djam_judge(const djam_neighbourhood *around, const djam_sample *sample, const djam_track *past,
+                djam_track *next, djam_verdict *verdict);
 
 #endif
