@@ -182,6 +182,7 @@ def test_it_finds_a_sites_zones_and_its_login_and_says_why_it_is_kept_out(tmp_pa
     network.mqtt.brokers = []
     for sensor in network.sensors.values():
         sensor.zone = sensor.board
+        sensor.offset = 21.0  # or it would spend hours learning, which is a warning
     path = tmp_path / "network.toml"
     write_network(path, network)
     site, other_site = Site(network, tmp_path), Site(network, tmp_path / "other")

@@ -31,8 +31,15 @@ TESTBED = ["testbed", "network.toml", "readings.csv", "-o", "testbed.csv"]
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 
+def finely(network):
+    """The order of frames is worth a few tolerances, which must not blur a real difference."""
+    for channel in network.channels.values():
+        channel.tolerance /= 10
+    return network
+
+
 def write_inputs(folder, steps):
-    write_network(folder / "network.toml", shed())
+    write_network(folder / "network.toml", finely(shed()))
     drift = np.sin(np.arange(steps) / 20)[:, None]
     noise = np.random.default_rng(1).normal(0, 0.2, (steps, len(READINGS)))
     table = pd.DataFrame(list(READINGS.values()) + drift + noise, columns=list(READINGS))
@@ -119,6 +126,7 @@ def test_random_networks_with_two_channels(tmp_path, kind, sensors, method):
     history, readings = (readings_of(part, ids, "th") for part in (values[:200], values[200:]))
     network = plan(Positions(tuple(ids), random.uniform(0, 30, (sensors, 2)), False), history)
     network.method = method
+    finely(network)
     with (
         running_broker(kind, tmp_path) as broker,
         running_field(network, readings, BrokerChoice(broker.url), pytest.fail, 2) as bed,
