@@ -53,7 +53,8 @@
 
 /* The verdict. */
 #define ALARM_BEGINS      0.95f
-#define ALARM_ENDS        0.1f
+#define ALARM_KEPT_SHARE  0.5f
+#define ALARM_ENDS        0.2f
 #define JUMPED_SHARE      0.6f /* Of a bias, for it to be an offset rather than a drift. */
 #define FILL_MARGIN       0.6f /* Added to the variance of a filled-in or corrected value. */
 #define UNSEEN_BIAS_SHARE 0.15f

@@ -8,7 +8,9 @@
 typedef uint64_t link_set;
 
 typedef struct summary {
-    float centre, spread;
+    float centre; /* The median. */
+    float spread; /* Half the range, without the quarter that lies farthest from the median. */
+    float reach;  /* The same, without just the farthest. */
     unsigned count;
 } summary;
 
@@ -34,7 +36,6 @@ static float measure(const djam_neighbourhood *around, unsigned link, bool of_ch
     return of_change ? report->level - report->previous : report->level;
 }
 
-/* The median, and half the range that is left without the quarter that lies farthest from it. */
 static summary summarise(const djam_neighbourhood *around, link_set set, bool of_change, float own)
 {
     float sorted[DJAM_MAX_LINKS];
@@ -49,18 +50,22 @@ static summary summarise(const djam_neighbourhood *around, link_set set, bool of
         sorted[at] = value;
     }
     if (!count)
-        return (summary){0, 0, 0};
+        return (summary){0};
 
     const float median = count == 2 ? djam_larger(djam_smaller(own, sorted[1]), sorted[0])
                                     : (sorted[(count - 1) / 2] + sorted[count / 2]) / 2;
+    summary all = {.centre = median, .count = count};
     unsigned low = 0, high = count - 1;
-    for (unsigned trimmed = (count + 1) / 4; trimmed--;) {
+    for (unsigned trimmed = 0; trimmed <= (count + 1) / 4; trimmed++) {
+        all.spread = (sorted[high] - sorted[low]) / 2;
+        if (trimmed <= 1)
+            all.reach = all.spread;
         if (median - sorted[low] > sorted[high] - median)
             low++;
         else
             high--;
     }
-    return (summary){median, (sorted[high] - sorted[low]) / 2, count};
+    return all;
 }
 
 /* Of two neighbours, a liar would set the spread itself. */
@@ -114,7 +119,9 @@ djam_prediction djam_predict(const djam_neighbourhood *around, unsigned round,
         return (djam_prediction){0};
 
     summary levels = summarise(around, used, false, own_level);
-    summary changes = summarise(around, used & with_past, true, own_change);
+    /* Two that jump together are a front, even if round one has doubted both. */
+    summary changes =
+        summarise(around, flagged(around, DJAM_REPORT_TRUSTED(0)) & with_past, true, own_change);
     const float level_gate = gate_of(&levels, usual->local);
     const float change_gate = gate_of(&changes, usual->activity * usual->step_hours);
     const link_set wild = outside(around, used, false, &levels, level_gate) |
@@ -123,7 +130,7 @@ djam_prediction djam_predict(const djam_neighbourhood *around, unsigned round,
     if (!used)
         return (djam_prediction){0};
     if (wild && levels.count == 2)
-        levels.spread = changes.spread = 0;
+        levels.spread = changes.reach = 0;
 
     const bool by_gaps = has_learnt_gaps(around);
     float all_shares = 0;
@@ -179,7 +186,7 @@ djam_prediction djam_predict(const djam_neighbourhood *around, unsigned round,
     }
     out.level = djam_limit(out.level + out.median, DJAM_MOST_LEVEL);
     out.change = djam_limit(out.change, DJAM_MOST_LEVEL);
-    out.activity = djam_square(changes.spread) + COMMON_CHANGE_SHARE * djam_square(changes.centre);
+    out.activity = djam_square(changes.reach) + COMMON_CHANGE_SHARE * djam_square(changes.centre);
     out.inflation = 1 + djam_square(absent) + ABSENCE_COST * absent_squares;
     return out;
 }

@@ -104,7 +104,7 @@ static djam_conditions conditions_of(const evidence *all, const djam_track *next
             djam_limit((all->prediction.level - past->prediction) / unit, DJAM_MOST_RESIDUAL),
     };
     /* An alarm does not end just because the weather has turned rough. */
-    now.bias_limit = past->alarm ? 1 : limit * sqrtf(now.total);
+    now.bias_limit = limit * (past->alarm ? ALARM_KEPT_SHARE : sqrtf(now.total));
     now.lasting_limit = limit * sqrtf(now.slow);
     for (unsigned side = 0; side < 2; side++) {
         now.tail[side] = usual->tail[side];

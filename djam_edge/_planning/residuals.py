@@ -77,7 +77,7 @@ def _activity(levels: Floats, shares: sparse.csr_array) -> Floats:
         if len(row):
             common = median(np.ascontiguousarray(changes[row].T), axis=1)
             apart = (changes[row] - common).T
-            nearest = np.argsort(np.abs(apart), axis=1)[:, : len(row) - (len(row) + 1) // 4]
+            nearest = np.argsort(np.abs(apart), axis=1)[:, : len(row) - (len(row) > 2)]
             spread = np.ptp(np.take_along_axis(apart, nearest, axis=1), axis=1) / 2
             activity[sensor] = spread**2 + _COMMON_CHANGE_SHARE * common**2
     return activity
