@@ -80,7 +80,7 @@ static void take_learnt(djam_parameters *usual, const djam_learnt *learnt)
     const float caution = 1 + CAUTION_HOURS / (learnt->hours + usual->step_hours);
     usual->local = djam_smaller(LEARNT_MARGIN * caution * learnt->residual, DJAM_MOST_VARIANCE);
     usual->slow = LEARNT_SLOW_SHARE * djam_smaller(caution * usual->local, DJAM_MOST_VARIANCE);
-    usual->noise += djam_square(learnt->finest_change) / 12;
+    usual->noise += djam_square(djam_smaller(learnt->finest_change, DJAM_MOST_LEVEL)) / 12;
     usual->memory_hours = djam_larger(
         djam_smaller(2 * learnt->residual / learnt->residual_change, LONGEST_MEMORY_HOURS),
         usual->step_hours);

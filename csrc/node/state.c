@@ -28,14 +28,15 @@ typedef struct saved_channel {
     uint8_t alarm;
 } saved_channel;
 
-/* Levels mean nothing under another offset or gain. Weights and thresholds may change freely. */
+/* Levels mean nothing under another offset, gain or scale. The rest may change freely. */
 static uint32_t fingerprint(const djam_config *config)
 {
     uint32_t crc = 0;
     for (unsigned channel = 0; channel < config->dimension; channel++) {
         uint8_t bytes[sizeof(double) + sizeof(float)], *cursor = bytes;
         djam_put_f64(&cursor, config->sensors[channel].offset);
-        djam_put_f32(&cursor, config->sensors[channel].gain);
+        const float gain = config->sensors[channel].gain;
+        djam_put_f32(&cursor, config->models && config->models[channel].root_scale ? -gain : gain);
         crc = djam_crc32(crc, bytes, sizeof bytes);
     }
     return crc;
@@ -72,7 +73,7 @@ static bool take_version_1(const uint8_t *cursor, saved_channel *saved)
 {
     djam_learnt *learnt = &saved->learnt.named;
     learnt->shift = djam_take_f32(&cursor);
-    learnt->peer_gap += learnt->shift;
+    learnt->peer_gap = djam_limit(learnt->peer_gap + learnt->shift, DJAM_MOST_LEVEL);
     for (unsigned index = 0; index < 3; index++)
         if (!is_size(djam_take_f32(&cursor)))
             return false;

@@ -233,7 +233,7 @@ static void take_in(const evidence *all, const djam_verdict *verdict, djam_track
         .residual_change = residual - past->residual,
         .gap_to_median = level - all->prediction.median,
         .activity = all->activity,
-        .spread = all->prediction.spread,
+        .spread = djam_larger(all->prediction.spread, sqrtf(all->usual.noise)),
         .reading_change = sample->pinned || all->repeats ? 0 : fabsf(all->move),
         .held_hours = past->held_hours + all->usual.step_hours,
         .trusted = !next->doubted,

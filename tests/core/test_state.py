@@ -151,3 +151,26 @@ def test_a_state_is_tied_to_the_offset_and_the_gain(key, fits):
     config = sensor_config()
     config["channels"][0][key] += 1
     assert Node(config, 1, 0).restore(Rig().node.save()) == fits
+
+
+def test_an_absurd_but_sound_state_gives_a_number():
+    config = sensor_config(4)
+    rig = Rig(config=config, state=altered_state(Rig().node.save(), finest_change=1e25))
+    rig.step(0.5, 20.5)
+    assert rig.estimate().value == pytest.approx(20.5, abs=1)
+
+
+def test_a_state_is_tied_to_the_scale():
+    config = fitted_config()
+    state = Node(config, 1, 0).save()
+    config["models"][0]["root_scale"] = True
+    assert not Node(config, 1, 0).restore(state)
+
+
+def test_neighbours_that_agree_exactly_do_not_teach_a_node_to_accuse_its_sensor():
+    config = sensor_config(4) | {"step_s": 600.0}
+    config["channels"][0]["history_steps"] = 0
+    rig = Rig(config=config, reading=23.0)
+    for step in range(1, 109):
+        rig.step(field(step), 23 + field(step))
+        assert rig.estimate().status != Status.SUSPECT

@@ -23,12 +23,12 @@ def ids(count):
 class Field:
     """A daily swing, weather that is smooth in space and time, offsets and sensor noise."""
 
-    def __init__(self, sensors=25, steps=600, seed=0, scale=1.0, level=20.0):
+    def __init__(self, sensors=25, steps=600, seed=0, scale=1.0, level=20.0, reach_m=100):
         random = np.random.default_rng(seed)
         self.points = random.uniform(0, 10 * np.sqrt(sensors), (sensors, 2))
         self.positions = Positions(ids(sensors), self.points, False)
         distance = np.linalg.norm(self.points[:, None] - self.points, axis=2)
-        root = np.linalg.cholesky(np.exp(-distance / 100))
+        root = np.linalg.cholesky(np.exp(-distance / reach_m))
         weather = 0.5 * random.normal(size=(steps, sensors)) @ root.T
         for step in range(1, steps):
             weather[step] += 0.8 * weather[step - 1]
@@ -38,10 +38,10 @@ class Field:
         values = self.offsets + scale * (day + weather + noise)
         self.history, self.today = values[: 2 * steps // 3], values[2 * steps // 3 :]
 
-    def plan(self, history=True, **options):
+    def plan(self, history=True, step_s=STEP_S, **options):
         past = self.history if history is True else history
-        past = None if past is None else as_readings(past)
-        return plan(self.positions, past, step_s=STEP_S, **options)
+        past = None if past is None else as_readings(past, step_s)
+        return plan(self.positions, past, step_s=step_s, **options)
 
     def write(self, folder):
         """As a user's files: sensors.csv, history.csv and readings.csv."""
