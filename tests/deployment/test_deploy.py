@@ -14,7 +14,7 @@ from djam_edge._broker.site import Site
 from djam_edge._core import node
 from support.brokers import Listener, running_broker, wait_for
 from support.sites import TOPICS, await_estimates, client, farm, give_readings, simulated
-from support.tools import DJAM
+from support.tools import DJAM, djam
 
 CURRENT = "/opt/djam/farm/current"
 # Starts, but never reports for duty, so that a deployment stays in its trial.
@@ -66,6 +66,21 @@ def test_from_two_commands_to_converging_boards_and_back_to_nothing(workstation)
     desk.djam("broker", "--remove")
     assert one.run(files) == two.run(files) == ""
     assert two.run(f"test -e /proc/{agent} || echo gone") == "gone"
+
+
+def test_no_positions_and_a_sensor_with_no_edges_deploy_and_are_healthy(workstation):
+    network = give_readings(farm(a="one", b="one", freezer="two"), a=21.0, b=21.0, freezer=-18.0)
+    del network.edges[1:]
+    for sensor in network.sensors.values():
+        sensor.x = sensor.y = None
+        sensor.offset = float(sensor.source["command"][1])
+    desk = workstation(network).start_broker()
+    desk.deploy()
+    with client(desk.site) as dashboard:
+        await_estimates(dashboard, {"a": 21, "b": 21, "freezer": -18})
+    snapshot = json.loads(djam("status", desk.folder / "network.toml", "--json").stdout)
+    assert snapshot["verdict"] == "ok"
+    assert snapshot["sensors"]["freezer"]["channels"]["value"]["reason"] == "no_neighbours"
 
 
 def test_only_what_differs_is_changed_and_one_dead_board_stops_no_other(workstation):
