@@ -10,7 +10,9 @@ enum { LOCAL = DJAM_LOCAL, SLOW = DJAM_SLOW, BIAS = DJAM_BIAS, RATE = DJAM_RATE 
 
 #define TWO_OVER_PI          0.6366198f
 #define ONE_OVER_ROOT_TWO_PI 0.3989423f
+#define EVEN_ODDS            0.5f
 #define NEGLIGIBLE           1e-20f
+#define LONGEST_FAULT_HOURS  (0.5f / RECOVERY_RATE) /* Past it, rate * time is no chance. */
 #define LEAST_WEIGHT         1e-30f
 #define LEAST_INNOVATION     1e-12f /* A variance. */
 
@@ -24,18 +26,18 @@ static const transition TRANSITIONS[] = {
     {DJAM_HEALTHY, DJAM_HEALTHY, false, 0},
     {DJAM_HEALTHY, DJAM_SHIFTED, true, JUMP_RATE},
     {DJAM_HEALTHY, DJAM_DRIFTING, true, JUMP_RATE},
-    {DJAM_HEALTHY, DJAM_DRIFTING, false, ONSET_RATE},
-    {DJAM_HEALTHY, DJAM_NOISY, false, ONSET_RATE},
+    {DJAM_HEALTHY, DJAM_DRIFTING, false, RARE_RATE},
+    {DJAM_HEALTHY, DJAM_NOISY, false, RARE_RATE},
     {DJAM_SHIFTED, DJAM_SHIFTED, false, 0},
-    {DJAM_SHIFTED, DJAM_HEALTHY, false, CHANGE_RATE},
-    {DJAM_SHIFTED, DJAM_DRIFTING, false, CHANGE_RATE},
-    {DJAM_SHIFTED, DJAM_SHIFTED, true, RELAPSE_RATE},
+    {DJAM_SHIFTED, DJAM_HEALTHY, false, RECOVERY_RATE / 2},
+    {DJAM_SHIFTED, DJAM_DRIFTING, false, RECOVERY_RATE / 2},
+    {DJAM_SHIFTED, DJAM_SHIFTED, true, RARE_RATE},
     {DJAM_DRIFTING, DJAM_DRIFTING, false, 0},
-    {DJAM_DRIFTING, DJAM_HEALTHY, false, 2 * CHANGE_RATE},
-    {DJAM_DRIFTING, DJAM_SHIFTED, true, RELAPSE_RATE},
+    {DJAM_DRIFTING, DJAM_HEALTHY, false, RECOVERY_RATE},
+    {DJAM_DRIFTING, DJAM_SHIFTED, true, RARE_RATE},
     {DJAM_NOISY, DJAM_NOISY, false, 0},
-    {DJAM_NOISY, DJAM_HEALTHY, false, 2 * CHANGE_RATE},
-    {DJAM_NOISY, DJAM_SHIFTED, true, RELAPSE_RATE},
+    {DJAM_NOISY, DJAM_HEALTHY, false, RECOVERY_RATE},
+    {DJAM_NOISY, DJAM_SHIFTED, true, RARE_RATE},
 };
 #define TRANSITION_COUNT (sizeof TRANSITIONS / sizeof *TRANSITIONS)
 
@@ -63,20 +65,20 @@ static bool has_bias(unsigned mode)
 
 static motion motion_of(const djam_bank *past, const djam_conditions *now)
 {
-    const float momentum_spent = djam_decayed(now->hours / MOMENTUM_HOURS);
-    const float unspent = MOMENTUM_HOURS * momentum_spent / now->hours;
+    const float momentum_spent = djam_decayed(now->hours / RECENT_HOURS);
+    const float unspent = RECENT_HOURS * momentum_spent / now->hours;
     return (motion){
         .now = now,
         .rescale = djam_smaller(past->unit / now->unit, DJAM_MOST_RESIDUAL),
         .fault_hours = djam_smaller(now->hours, LONGEST_FAULT_HOURS),
         .slow_kept = djam_decay(now->hours / SLOW_HOURS),
         .slow_added = now->slow * djam_decayed(2 * now->hours / SLOW_HOURS),
-        .slow_limit = SLOW_LIMIT_SDS * sqrtf(now->slow),
+        .slow_limit = UNUSUAL_SDS * sqrtf(now->slow),
         .momentum_kept = 1 - momentum_spent,
-        .momentum_reach = MOMENTUM_HOURS * momentum_spent,
+        .momentum_reach = RECENT_HOURS * momentum_spent,
         .shock = djam_larger(now->shock / djam_square(1 + now->follow_through), LEAST_INNOVATION),
         .shock_to_local = 1 + now->follow_through * (1 - unspent),
-        .shock_to_rate = now->follow_through * unspent / MOMENTUM_HOURS,
+        .shock_to_rate = now->follow_through * unspent / RECENT_HOURS,
     };
 }
 
@@ -117,8 +119,8 @@ static void predict(djam_mode *mode, unsigned from, unsigned to, const motion *m
     }
     if (to == DJAM_DRIFTING) {
         mode->covariance[RATE][RATE] +=
-            move->fault_hours * (djam_square(SLOPE_WALK_SDS) * now->total +
-                                 djam_square(SLOPE_WALK_SHARE * mode->mean[BIAS]));
+            move->fault_hours *
+            (djam_square(SLOPE_WALK_SDS) * now->total + djam_square(WALK_SHARE * mode->mean[BIAS]));
         scale_state(mode, LOCAL, now->kept);
         mix_state(mode, BIAS, 1, RATE, move->fault_hours);
     } else {
@@ -135,19 +137,19 @@ static void predict(djam_mode *mode, unsigned from, unsigned to, const motion *m
         mode->mean[BIAS] += excess;
         /* The bias of a pinned reading moves as far as the field does. */
         mode->covariance[BIAS][BIAS] +=
-            move->fault_hours * djam_square(BIAS_WALK_SHARE * mode->mean[BIAS]) +
+            move->fault_hours * djam_square(WALK_SHARE * mode->mean[BIAS]) +
             djam_square(now->pinned * now->prediction_change);
     }
     if (to == DJAM_NOISY && from != DJAM_NOISY)
-        mode->scatter = djam_square(NOISY_SDS) * now->total;
+        mode->scatter = djam_square(WILD_SDS) * now->total;
     mode->event_share = from == DJAM_HEALTHY
-                            ? EVENT_SHARE
-                            : mode->event_share * EVENT_HOURS / (EVENT_HOURS + now->hours);
+                            ? EVEN_ODDS
+                            : mode->event_share * SLOW_HOURS / (SLOW_HOURS + now->hours);
 }
 
 static float shock_variance(const djam_mode *mode, const motion *move)
 {
-    return move->shock * djam_toward(1, mode->own_activity, OWN_ACTIVITY_SHARE);
+    return move->shock * (1 + mode->own_activity) / 2;
 }
 
 static float shock_to_local(unsigned to, const motion *move)
@@ -185,14 +187,14 @@ static float jump(djam_mode *mode, unsigned to, const motion *move, float residu
     const float shock = shock_variance(mode, move);
     mode->covariance[LOCAL][LOCAL] += shock * djam_square(shock_to_local(to, move));
     mode->own_activity = djam_toward(mode->own_activity, shock / move->shock,
-                                     now->hours / (now->hours + ACTIVITY_HOURS));
+                                     now->hours / (now->hours + RECENT_HOURS));
 
     mix_state(mode, BIAS, 0, LOCAL, -1);
     mix_state(mode, BIAS, 1, SLOW, -1);
     mode->mean[BIAS] += residual;
     mode->covariance[BIAS][BIAS] += now->white + now->noise;
     if (to == DJAM_DRIFTING)
-        mode->covariance[RATE][RATE] = djam_square(JUMP_SLOPE_SHARE * innovation);
+        mode->covariance[RATE][RATE] = djam_square(innovation / 2);
     mode->jumped += innovation;
     discount_event(mode, innovation, now);
 
@@ -220,7 +222,7 @@ static factors weigh_shocks(float innovation, float other_variance, float usual_
                             float tail)
 {
     const float weights[] = {1 - BRISK_WEIGHT - TAIL_WEIGHT, BRISK_WEIGHT, TAIL_WEIGHT};
-    const float multiples[] = {CALM_MULTIPLE, BRISK_MULTIPLE, tail};
+    const float multiples[] = {1 / SHOCK_RATIO, SHOCK_RATIO, tail};
     factors sum = {0};
 
     for (unsigned k = 0; k < 3; k++) {
@@ -293,14 +295,14 @@ static float correct(djam_mode *mode, unsigned from, unsigned to, const motion *
         mode->covariance[i][i] = djam_larger(mode->covariance[i][i], 0);
     }
 
-    const float renewed = now->hours / (now->hours + ACTIVITY_HOURS);
+    const float renewed = now->hours / (now->hours + RECENT_HOURS);
     mode->own_activity =
         djam_smaller(djam_toward(mode->own_activity,
                                  (by.shock_shock + djam_square(by.shock)) / move->shock, renewed),
                      djam_square(DJAM_MOST_RESIDUAL));
     if (to == DJAM_NOISY) {
         mode->scatter = djam_toward(scatter, djam_larger(djam_square(innovation), 4 * now->total),
-                                    now->hours / (now->hours + SCATTER_HOURS));
+                                    now->hours / (now->hours + MEMORY_HOURS));
         if (from == DJAM_HEALTHY)
             discount_event(mode, innovation, now);
     }
@@ -365,7 +367,7 @@ static void blend_explanations(mixture *into, const djam_mode *mode, unsigned to
 static float chance_of(const transition *change, const djam_bank *past, const motion *move)
 {
     const float chance = change->hourly_rate ? change->hourly_rate * move->fault_hours : 1;
-    const float leaving = change->from == DJAM_HEALTHY ? 0 : 2 * CHANGE_RATE * move->fault_hours;
+    const float leaving = change->from == DJAM_HEALTHY ? 0 : RECOVERY_RATE * move->fault_hours;
     return past->modes[change->from].probability * chance / (1 + leaving);
 }
 
@@ -374,7 +376,7 @@ void djam_bank_reset(djam_bank *bank, unsigned mode, float bias, float unit)
     *bank = (djam_bank){.unit = unit};
     djam_mode *only = &bank->modes[mode];
     only->probability = only->own_activity = 1;
-    only->scatter = djam_square(NOISY_SDS);
+    only->scatter = djam_square(WILD_SDS);
     if (has_bias(mode)) {
         only->mean[BIAS] = djam_limit(bias / unit, DJAM_MOST_RESIDUAL);
         only->covariance[BIAS][BIAS] = 1;

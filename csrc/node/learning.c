@@ -45,7 +45,7 @@ djam_learnt djam_first_learnt(const djam_config *config, unsigned channel)
         .peer_gap = model->peer_gap,
         .fitted = model->local_sd > 0,
         .peer_spread = djam_square(model->peer_sd),
-        .hold_hours = djam_larger(FIRST_HOLD_HOURS, step_hours),
+        .hold_hours = 1,
     };
     if (sensor->history_steps > 0) {
         const bool ample = sensor->history_steps >= OFFSET_READINGS;
@@ -53,7 +53,7 @@ djam_learnt djam_first_learnt(const djam_config *config, unsigned channel)
         learnt.offset_count = sensor->history_steps;
         learnt.hours = ample ? OFFSET_HOURS : sensor->history_steps * step_hours;
         seed(&learnt, djam_square(sensor->sd),
-             step_hours / djam_larger(1 - sensor->persistence, step_hours / LONGEST_MEMORY_HOURS));
+             step_hours / djam_larger(1 - sensor->persistence, step_hours / MEMORY_HOURS));
     }
     return learnt;
 }
@@ -68,7 +68,7 @@ static void take_fitted(djam_parameters *usual, const djam_model *model, float h
     usual->activity = djam_square(model->hourly_activity) * (hour_s / HOUR_S);
     for (unsigned side = 0; side < 2; side++) {
         usual->tail[side] = djam_square(model->tail_sds[side]);
-        usual->event[side] = EVENT_MARGIN * model->event_size[side];
+        usual->event[side] = 2 * model->event_size[side];
     }
     usual->hold_hours = model->hold_s / hour_s;
     usual->hold_move = model->hold_move;
@@ -77,20 +77,20 @@ static void take_fitted(djam_parameters *usual, const djam_model *model, float h
 static void take_learnt(djam_parameters *usual, const djam_learnt *learnt)
 {
     /* A few hours have not shown all that a sensor does. */
-    const float caution = 1 + CAUTION_HOURS / (learnt->hours + usual->step_hours);
-    usual->local = djam_smaller(LEARNT_MARGIN * caution * learnt->residual, DJAM_MOST_VARIANCE);
-    usual->slow = LEARNT_SLOW_SHARE * djam_smaller(caution * usual->local, DJAM_MOST_VARIANCE);
+    const float caution = 1 + MEMORY_HOURS / (learnt->hours + usual->step_hours);
+    usual->local = djam_smaller(MARGIN * caution * learnt->residual, DJAM_MOST_VARIANCE);
+    usual->slow = djam_smaller(caution * usual->local, DJAM_MOST_VARIANCE) / 2;
     usual->noise += djam_square(djam_smaller(learnt->finest_change, DJAM_MOST_LEVEL)) / 12;
-    usual->memory_hours = djam_larger(
-        djam_smaller(2 * learnt->residual / learnt->residual_change, LONGEST_MEMORY_HOURS),
-        usual->step_hours);
-    usual->follow_through = LEARNT_FOLLOW_THROUGH;
+    usual->memory_hours =
+        djam_larger(djam_smaller(2 * learnt->residual / learnt->residual_change, MEMORY_HOURS),
+                    usual->step_hours);
+    usual->follow_through = 0.5f;
     usual->activity = learnt->activity;
     for (unsigned side = 0; side < 2; side++) {
-        usual->tail[side] = djam_square(LEARNT_TAIL_SDS);
-        usual->event[side] = LEARNT_EVENT_SDS * sqrtf(usual->local);
+        usual->tail[side] = djam_square(FIRST_TAIL_SDS);
+        usual->event[side] = EXTREME_SDS * sqrtf(usual->local);
     }
-    usual->hold_hours = LEARNT_HOLD_MARGIN * learnt->hold_hours;
+    usual->hold_hours = UNUSUAL_SDS * learnt->hold_hours;
     usual->hold_move = 2 * (sqrtf(usual->local) + learnt->reading_change);
 }
 
@@ -148,8 +148,8 @@ float djam_learn(djam_learnt *learnt, const djam_lesson *lesson)
     /* At first all offsets are on the move, and what they did a few readings ago is forgotten. */
     const bool settling = !djam_can_filter(learnt), judging = djam_can_judge(learnt);
     const float rate = settling ? 0.5f : 1 / (learnt->count - SETTLING_READINGS + 3);
-    const float most = settling ? INFINITY : djam_square(CLIP_SDS);
-    const float clip = CLIP_SDS * sqrtf(learnt->residual);
+    const float most = settling ? INFINITY : djam_square(UNUSUAL_SDS);
+    const float clip = UNUSUAL_SDS * sqrtf(learnt->residual);
 
     float shift = 0;
     if (learnt->offset_count < SETTLING_READINGS)
@@ -161,14 +161,14 @@ float djam_learn(djam_learnt *learnt, const djam_lesson *lesson)
     learnt->peer_gap = djam_limit(learnt->peer_gap + shift, DJAM_MOST_LEVEL);
 
     if (learnt->count > 0) {
-        const float fair = lesson->outnumbered ? djam_square(SPREAD_CLIP) : INFINITY;
-        const float hours = djam_smaller(lesson->hours, LONGEST_MEMORY_HOURS);
+        const float fair = lesson->outnumbered ? djam_square(MARGIN) : INFINITY;
+        const float hours = djam_smaller(lesson->hours, MEMORY_HOURS);
         average(&learnt->spread, djam_square(lesson->spread), INFINITY, rate);
         average(&learnt->activity, lesson->activity, djam_square(most), rate);
         average(&learnt->residual,
                 djam_smaller(fair * learnt->spread, djam_square(lesson->residual)), most, rate);
         average(&learnt->residual_change,
-                djam_smaller(djam_square(CLIP_SDS) * fair * learnt->activity,
+                djam_smaller(djam_square(UNUSUAL_SDS) * fair * learnt->activity,
                              djam_square(lesson->residual_change) / hours),
                 djam_square(most), rate);
         learnt->hours = djam_smaller(learnt->hours + djam_smaller(lesson->hours, 1), OFFSET_HOURS);
@@ -192,7 +192,7 @@ bool djam_is_mended(const djam_learnt *learnt, const djam_parameters *usual, uns
     const float before = djam_square(learnt->peer_gap),
                 after = djam_square(learnt->peer_gap + bias);
     const float log_odds = (before - after) / (2 * (usual->local + learnt->peer_spread));
-    if (after > before / djam_square(ODD_GAP_SDS))
+    if (after > before / djam_square(UNUSUAL_SDS))
         return false;
     return offset_is_final(learnt) ? reason == DJAM_OFFSET && log_odds > MENDED_LOG_ODDS
                                    : log_odds > MENDED_LOG_ODDS / 4;

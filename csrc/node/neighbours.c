@@ -73,7 +73,7 @@ static float gate_of(const summary *all, float usual_variance)
 {
     if (all->count < 3 && usual_variance <= DJAM_LEAST_VARIANCE)
         return INFINITY;
-    return GATE_SDS * sqrtf((all->count < 3 ? 0 : djam_square(all->spread)) + usual_variance);
+    return WILD_SDS * sqrtf((all->count < 3 ? 0 : djam_square(all->spread)) + usual_variance);
 }
 
 static link_set outside(const djam_neighbourhood *around, link_set set, bool of_change,
@@ -204,7 +204,7 @@ void djam_learn_shares(const djam_neighbourhood *around, const djam_parameters *
         if (!has(trusted, link))
             continue;
         lane->gap_count += lane->gap_count < UINT8_MAX;
-        const float most = djam_square(CLIP_SDS) * djam_larger(lane->gap_variance, usual->local);
+        const float most = djam_square(UNUSUAL_SDS) * djam_larger(lane->gap_variance, usual->local);
         const float seen = djam_smaller(djam_square(level - lane->report.level), most);
         lane->gap_variance = djam_toward(lane->gap_variance, seen, 1.0f / lane->gap_count);
     }

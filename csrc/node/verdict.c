@@ -68,9 +68,9 @@ static float smooth_prediction(evidence *all)
 {
     djam_prediction *prediction = &all->prediction;
     const float noise = prediction->noise_share * all->usual.noise;
-    const float change = djam_toward(all->past->prediction_change, djam_square(prediction->change),
-                                     CHANGE_NEWS_SHARE);
-    const float held_back = djam_smaller(noise / change, MOST_SMOOTHING);
+    const float change =
+        djam_toward(all->past->prediction_change, djam_square(prediction->change), 1 - SMOOTHING);
+    const float held_back = djam_smaller(noise / change, SMOOTHING);
     prediction->level -= held_back * prediction->change;
     return (1 - held_back) * noise;
 }
@@ -82,10 +82,10 @@ static djam_conditions conditions_of(const evidence *all, const djam_track *next
     const djam_parameters *usual = &all->usual;
     const djam_track *past = all->past;
     const float variance = total_variance(usual), unit = sqrtf(variance);
-    const float activity = djam_smaller(all->activity / usual->activity, MOST_ACTIVITY);
-    const float volatility = djam_toward(activity, 1, STEADY_SHARE) * all->prediction.inflation;
+    const float activity = djam_smaller(all->activity / usual->activity, djam_square(EXTREME_SDS));
+    const float volatility = (1 + activity) / 2 * all->prediction.inflation;
     const float spread =
-        SPREAD_SHARE * djam_square(djam_smaller(all->prediction.spread / unit, DJAM_MOST_RESIDUAL));
+        djam_square(djam_smaller(all->prediction.spread / unit, DJAM_MOST_RESIDUAL)) / 2;
     const float memories = next->hours / usual->memory_hours;
     const float limit = all->sensor->threshold;
 
@@ -104,7 +104,7 @@ static djam_conditions conditions_of(const evidence *all, const djam_track *next
             djam_limit((all->prediction.level - past->prediction) / unit, DJAM_MOST_RESIDUAL),
     };
     /* An alarm does not end just because the weather has turned rough. */
-    now.bias_limit = limit * (past->alarm ? ALARM_KEPT_SHARE : sqrtf(now.total));
+    now.bias_limit = limit * (past->alarm ? 0.5f : sqrtf(now.total));
     now.lasting_limit = limit * sqrtf(now.slow);
     for (unsigned side = 0; side < 2; side++) {
         now.tail[side] = usual->tail[side];
@@ -118,8 +118,9 @@ static djam_conditions conditions_of(const evidence *all, const djam_track *next
 static float honest_variance(const djam_posterior *found, float faulty, float unit)
 {
     const float accepted = djam_square(found->accepted);
-    const float unseen = UNSEEN_BIAS_SHARE * accepted * accepted / (accepted + UNSEEN_BIAS_ONSET);
-    return djam_smaller((found->variance * (1 + FILL_MARGIN * faulty) + unseen) * djam_square(unit),
+    const float unseen = UNSEEN_SHARE * accepted * accepted / (accepted + djam_square(UNUSUAL_SDS));
+    return djam_smaller((found->variance * djam_toward(1, MARGIN, faulty) + unseen) *
+                            djam_square(unit),
                         DJAM_MOST_VARIANCE);
 }
 
@@ -132,7 +133,7 @@ static uint8_t name_alarm(const djam_track *past, const djam_bank *bank)
         jumped += mode->probability * mode->jumped;
     }
     const bool noisy = modes[DJAM_NOISY].probability > 0.5f;
-    const bool sudden = jumped * bias > JUMPED_SHARE * djam_square(bias);
+    const bool sudden = jumped * bias > djam_square(bias) / 2;
     if ((noisy || sudden) && !past->alarm && past->bank.modes[DJAM_HEALTHY].probability > 0.5f)
         return DJAM_SPIKE;
     return noisy ? DJAM_NOISE : sudden ? DJAM_OFFSET : DJAM_DRIFT;
@@ -180,8 +181,8 @@ static float chance_of_stuck(const evidence *all, float faulty, djam_track *next
     const float range = djam_larger(next->highest_prediction - next->lowest_prediction, 0);
     const float moved =
         djam_smaller(range / djam_larger(hold_move, DJAM_LEAST_VARIANCE), DJAM_MOST_RESIDUAL);
-    const float odds = (djam_square(djam_square(moved) / STUCK_MOVES) + STUCK_FAULT_ODDS * faulty) *
-                       djam_square(held);
+    const float odds =
+        (djam_square(djam_square(moved) / 2) + STUCK_FAULT_ODDS * faulty) * djam_square(held);
     const float chance = odds / (1 + odds);
     next->stuck |= chance > ALARM_BEGINS && held >= LEAST_HOLDS;
     return next->stuck ? 1 : chance;
@@ -206,7 +207,7 @@ static void judge_without_news(const evidence *all, const djam_conditions *now, 
     if (!all->repeats)
         return;
 
-    const float faulty = djam_bank_chance_beyond(&past->bank, FROZEN_BIAS_SDS * now->unit);
+    const float faulty = djam_bank_chance_beyond(&past->bank, UNUSUAL_SDS * now->unit);
     const float sound =
         (1 - chance_of_stuck(all, faulty, next)) * past->bank.modes[DJAM_HEALTHY].probability;
     const float apart = fill - (all->level - past->error);
@@ -242,8 +243,8 @@ static void take_in(const evidence *all, const djam_verdict *verdict, djam_track
     const float shift = djam_learn(&next->learnt, &lesson);
     if (djam_can_filter(&past->learnt))
         djam_bank_shift(&next->bank, shift);
-    next->prediction_change = djam_toward(past->prediction_change,
-                                          djam_square(all->prediction.change), CHANGE_NEWS_SHARE);
+    next->prediction_change =
+        djam_toward(past->prediction_change, djam_square(all->prediction.change), 1 - SMOOTHING);
     next->prediction = all->prediction.level;
     next->residual = residual - shift;
     next->error = (float)(sample->level - verdict->level);
@@ -320,15 +321,15 @@ static bool judge_alone(const evidence *all, djam_track *next, djam_verdict *ver
     const float gap = all->level - past->level, bias = djam_bank_bias(&past->bank);
 
     if (sample->valid && past->doubted) {
-        if (fabsf(all->move + bias) < fabsf(bias) / 2 && fabsf(all->move) > CLIP_SDS * change_sd)
+        if (fabsf(all->move + bias) < fabsf(bias) / 2 && fabsf(all->move) > UNUSUAL_SDS * change_sd)
             djam_track_alarm(next, &all->usual, DJAM_NO_REASON, 0);
     } else if (sample->valid && djam_can_judge(&past->learnt) && is_leant_on(all->around) &&
-               fabsf(gap) > LONE_JUMP_SDS * sqrtf(variance)) {
+               fabsf(gap) > EXTREME_SDS * sqrtf(variance)) {
         djam_track_alarm(next, &all->usual, DJAM_OFFSET, gap);
     }
 
-    const float reach = djam_larger(sensor->gain_span, LONE_JUMP_SDS * change_sd);
-    const bool plausible = fabsf(gap) < djam_smaller(CLIP_SDS * sqrtf(variance), reach);
+    const float reach = djam_larger(sensor->gain_span, EXTREME_SDS * change_sd);
+    const bool plausible = fabsf(gap) < djam_smaller(UNUSUAL_SDS * sqrtf(variance), reach);
     const bool believed =
         sample->valid && !next->stuck && !next->alarm && (!next->doubted || plausible);
     *verdict = (djam_verdict){

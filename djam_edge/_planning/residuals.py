@@ -27,7 +27,7 @@ _CALM_BIAS = 0.56
 """What the calmest tenth of such spells shows of a steady noise's variance."""
 _NOISIER = 1.5
 # As in csrc/node/constants.h.
-_COMMON_CHANGE_SHARE, _STEADY_SHARE = 0.35, 0.5
+_COMMON_CHANGE_SHARE = 0.35
 _ACTIVITY_SHARE = 0.6
 """Of the mean activity, which rough spells dominate, that counts as usual."""
 
@@ -142,7 +142,7 @@ def fit_residuals(history: CleanHistory, shares: sparse.csr_array, declared: Flo
     live = history.known.mean(axis=0) > history.known.mean() / 3
     activity = _activity(history.levels, shares)
     usual_activity = np.fmax(mean(np.where(live[1:] & live[:-1], activity, np.nan), axis=1), least)
-    volatility = _STEADY_SHARE + (1 - _STEADY_SHARE) * activity / usual_activity[:, None]
+    volatility = (1 + activity / usual_activity[:, None]) / 2
     departures = np.where(judged.any(axis=1, keepdims=True), history.events - prediction, np.nan)
     departures[history.peer_gaps != 0] = np.nan
     shocks = departures[:, 1:] - kept[:, None] * departures[:, :-1]
