@@ -270,8 +270,9 @@ static float correct(djam_mode *mode, unsigned from, unsigned to, const motion *
         [LOCAL] = shock_to_local(to, move),
         [RATE] = to == DJAM_DRIFTING ? 0 : move->shock_to_rate,
     };
-    const factors by = weigh_shocks(innovation, other_variance, shock, direction[LOCAL],
-                                    now->tail[innovation > 0]);
+    /* From a sensor that is known to be off, a great surprise is more of the fault. */
+    const float tail = has_bias(to) ? SHOCK_RATIO : now->tail[innovation > 0];
+    const factors by = weigh_shocks(innovation, other_variance, shock, direction[LOCAL], tail);
     if (by.likelihood == 0)
         return 0;
 

@@ -39,7 +39,7 @@
 #define ALARM_ENDS       0.2f
 #define EVENT_JUMP_SHARE 0.15f
 #define MARGIN           1.6f
-#define UNSEEN_SHARE     0.15f
+#define UNSEEN_SHARE     0.35f
 #define MENDED_LOG_ODDS  4.0f
 
 /* Frozen sensors. */

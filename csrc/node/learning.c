@@ -181,21 +181,21 @@ float djam_learn(djam_learnt *learnt, const djam_lesson *lesson)
             learnt->finest_change = change;
     }
     learnt->count = djam_smaller(learnt->count + 1, MOST_READINGS);
-    learnt->offset_count += 1;
+    learnt->offset_count += lesson->trusted || !judging;
     return shift;
 }
 
-/* Healthy sensors' offsets are spread about their peers', so the two offsets have odds. */
-bool djam_is_mended(const djam_learnt *learnt, const djam_parameters *usual, unsigned reason,
-                    float bias)
+/* Healthy sensors' offsets lie about their peers', which gives the odds on the new one against the
+ * old. Short of that, an offset that is still being learnt yields to one that has outlasted it. */
+bool djam_weigh_repair(djam_learnt *learnt, unsigned reason, float bias)
 {
     const float before = djam_square(learnt->peer_gap),
                 after = djam_square(learnt->peer_gap + bias);
-    const float log_odds = (before - after) / (2 * (usual->local + learnt->peer_spread));
-    if (after > before / djam_square(UNUSUAL_SDS))
-        return false;
-    return offset_is_final(learnt) ? reason == DJAM_OFFSET && log_odds > MENDED_LOG_ODDS
-                                   : log_odds > MENDED_LOG_ODDS / 4;
+    if (2 * after < before && !offset_is_final(learnt) &&
+        --learnt->offset_count < SETTLING_READINGS)
+        return true;
+    return reason == DJAM_OFFSET && djam_square(UNUSUAL_SDS) * after < before &&
+           (before - after) / 2 > MENDED_LOG_ODDS * (learnt->spread + learnt->peer_spread);
 }
 
 void djam_relearn(djam_learnt *learnt, const djam_parameters *usual, float bias)

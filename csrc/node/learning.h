@@ -56,9 +56,9 @@ bool djam_can_judge(const djam_learnt *learnt);
 /* Returns what it added to the shift. */
 float djam_learn(djam_learnt *learnt, const djam_lesson *lesson);
 
-/* Whether `bias` takes a sensor that stood far from its peers back among them. */
-bool djam_is_mended(const djam_learnt *learnt, const djam_parameters *usual, unsigned reason,
-                    float bias);
+/* For each reading under an alarm. True if `bias` is a repair: it has taken a sensor that stood far
+ * from its peers back among them. */
+bool djam_weigh_repair(djam_learnt *learnt, unsigned reason, float bias);
 
 /* Take `bias` as the sensor's true offset, and learn the rest again. */
 void djam_relearn(djam_learnt *learnt, const djam_parameters *usual, float bias);

@@ -253,7 +253,7 @@ static void take_in(const evidence *all, const djam_verdict *verdict, djam_track
     next->hours = next->activity_sum = next->activity_hours = 0;
     next->held_is_judged = true;
 
-    if (next->alarm && djam_is_mended(&next->learnt, &all->usual, next->alarm, bias)) {
+    if (next->alarm && djam_weigh_repair(&next->learnt, next->alarm, bias)) {
         djam_relearn(&next->learnt, &all->usual, bias);
         djam_track_alarm(next, &all->usual, DJAM_NO_REASON, 0);
         next->level = level - bias;

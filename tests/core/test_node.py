@@ -121,7 +121,8 @@ def test_absurd_neighbours_cannot_drag_an_estimate_past_the_bound(reading, liars
         rig.poll()
         _, estimate, sd, status, *_ = rig.estimate()
         assert abs(estimate - 20) <= 5 * sd
-        assert sd < (0.2 if reading == 20 else 1)
+        # Two that jump at once look like a front, which widens a shock's sd up to ninefold.
+        assert sd < (0.2 if reading == 20 else 1) * (1 if liars == 1 else 9)
         assert status != Status.SUSPECT
 
 

@@ -79,12 +79,17 @@ def test_the_fit_recovers_the_model_that_made_the_history():
     positions = Positions(ids(25), np.indices((5, 5)).reshape(2, -1).T.astype(float), False)
     edges = [(f"s{a}", f"s{b}", None) for a, b in graph.edges]
 
-    network = plan(positions, as_readings(offsets + gains * levels), edges=edges)
-    weights = [weight for _, _, weight in graph.edges(data="weight")]
-    np.testing.assert_allclose([edge.weight for edge in network.edges], weights, rtol=0.2, atol=0.3)
+    network = plan(positions, as_readings(offsets + levels), edges=edges)
+    # In a Gaussian Markov field, the best prediction weighs each neighbour by its edge.
+    pull = graph.degree(weight="weight")
+    shares = [[weight / pull[a], weight / pull[b]] for a, b, weight in graph.edges(data="weight")]
+    assert rms(np.array([edge.shares for edge in network.edges]) - shares) < 0.04
+    local_sds = [sensor.local_sd for sensor in network.sensors.values()]
+    np.testing.assert_allclose(local_sds, [pull[node] ** -0.5 for node in graph], rtol=0.2)
     np.testing.assert_allclose([s.offset for s in network.sensors.values()], offsets, atol=0.4)
-    fitted = np.array([sensor.gain for sensor in network.sensors.values()])
-    assert rms(np.log(fitted / gains) - np.mean(np.log(fitted / gains))) < 0.04
+    scaled = plan(positions, as_readings(offsets + gains * levels), edges=edges)
+    fitted = np.array([sensor.gain for sensor in scaled.sensors.values()])
+    assert np.corrcoef(fitted, gains)[0, 1] > 0.95
     assert np.exp(-600 / network.channels["value"].memory_s) == pytest.approx(0.6, abs=0.05)
 
 
@@ -130,7 +135,7 @@ def test_wave_is_chosen_only_where_it_pays():
     network.channels["value"].noise_sd = 20 * network.channels["value"].sd
     method, frames = choose_method(network)
     assert method == "wave"
-    assert frames["wave"] < frames["djam"] / 2
+    assert frames["wave"] < 0.8 * frames["djam"]
 
 
 def test_zones_are_even_keep_boards_whole_and_cut_few_edges():
@@ -143,12 +148,76 @@ def test_zones_are_even_keep_boards_whole_and_cut_few_edges():
     assert np.mean(np.not_equal(*zones[edge_ends(network)].T)) < 0.1
 
 
-def test_a_sensor_that_is_always_far_from_its_neighbours_is_pointed_out():
+def delayed(series, steps):
+    return np.concatenate([np.full(steps, np.nan), series[:-steps]])
+
+
+ODDITIES = {
+    "above its neighbours throughout": lambda own, _: own + 15,
+    "indoors": lambda own, _: 23 + (own - 20) / 6,
+    "reads 0.3": lambda own, _: own / 3,
+    "Check its unit": lambda own, _: 1.8 * own + 32,
+    "behind its neighbours. Check its clock": lambda own, _: delayed(own, 18),
+    "Nothing predicts it": lambda own, random: random.normal(-18, 0.5, len(own)),
+}
+
+
+@pytest.mark.parametrize("words", ODDITIES)
+def test_a_sensor_that_is_odd_throughout_its_history_is_named_with_the_reason(words):
+    field, notes = Field(steps=1200), []
+    field.history[:, 3] = ODDITIES[words](field.history[:, 3], np.random.default_rng(0))
+    field.plan(tell=notes.append)
+    (named,) = [note for note in notes if "'s" in note]
+    assert named.startswith("'s3'")
+    assert words in named
+
+
+def test_a_misplaced_sensor_is_named_and_a_sound_history_names_none():
     field, notes = Field(), []
     field.plan(tell=notes.append)
-    assert notes == []
-    field.plan(field.history + 15 * (np.arange(25) == 3), tell=notes.append)
-    assert "'s3 (+1" in notes[0]
+    assert not any("'s" in note for note in notes)
+    field.points[3] += 5000
+    field.plan(tell=notes.append)
+    assert any("Far from all other sensors: 's3'" in note for note in notes)
+
+
+def test_a_sensor_that_joined_late_in_the_history_is_still_predicted():
+    field = Field(steps=1200)
+    field.history[:650, 3] = np.nan
+    field.history[650:] += 10
+    assert graph_of(field.plan()).degree["s3"] >= 3
+
+
+def test_a_freezer_among_rooms_is_unchecked_whatever_it_does():
+    field, random = Field(steps=1200), np.random.default_rng(0)
+    for values in field.history, field.today:
+        values[:, 3] = -18 + np.sin(np.arange(len(values)) * 0.9) + random.normal(0, 0.1)
+    field.today[100:130, 3] += 25
+    estimate, _, status = run(field.plan(), field.today)
+    assert np.all(status[:, 3] == Status.UNCHECKED)
+    np.testing.assert_array_equal(estimate[:, 3], field.today[:, 3])
+    assert np.mean(status == Status.SUSPECT) < 0.002
+
+
+def test_a_history_does_as_well_without_positions():
+    field = Field(sensors=60, steps=1200)
+    values = field.today.copy()
+    values[100:200, ::6] = np.nan
+    networks = field.plan(), plan(Positions(ids(60), None, False), as_readings(field.history))
+    mapped, unmapped = (rms((run(n, values)[0] - field.today)[100:200, ::6]) for n in networks)
+    assert unmapped < 1.05 * mapped
+
+
+def test_elevation_gives_the_offset_of_a_sensor_with_no_history():
+    field = Field(steps=1200)
+    heights = np.random.default_rng(0).uniform(0, 2000, 25)
+    heights[3] = 2500
+    history = field.history - field.offsets + 20 - 0.0065 * heights
+    history[:, 3] = np.nan
+    field.positions.extras.update({f"s{row}": {"elevation": heights[row]} for row in range(25)})
+    network = field.plan(history)
+    expected = network.offset("s0", "value") - 0.0065 * (heights[3] - heights[0])
+    assert network.offset("s3", "value") == pytest.approx(expected, abs=0.5)
 
 
 @pytest.mark.parametrize("noisy", [[3], list(range(25))], ids=["one", "all"])

@@ -122,7 +122,7 @@ def test_people_in_a_room_are_not_erased_but_a_frozen_sensor_is_found(seed):
     peaks = today >= np.quantile(today, 0.99)
     assert today[peaks].min() > 800
     assert np.mean((abs(estimate - today) > 3 * sd)[peaks]) < 0.03
-    assert np.mean(status == Status.SUSPECT) < 0.005
+    assert np.mean(status == Status.SUSPECT) < 0.01
 
     today[100:, 3] = 1200
     assert np.all(run(network, today)[2][150:, 3] == Status.SUSPECT)

@@ -8,6 +8,7 @@ from djam_edge._simulation import simulate
 from djam_edge._tables.types import Positions, Readings
 
 STEP_S = 600.0
+NOISE_SD = 0.05
 
 
 def as_readings(values, step_s=STEP_S, channels=("value",)):
@@ -34,7 +35,7 @@ class Field:
             weather[step] += 0.8 * weather[step - 1]
         self.offsets = level + scale * random.normal(0, 1, sensors)
         day = 4 * np.sin(2 * np.pi * np.arange(steps) / 144)[:, None]
-        noise = random.normal(0, 0.05, weather.shape)
+        noise = random.normal(0, NOISE_SD, weather.shape)
         values = self.offsets + scale * (day + weather + noise)
         self.history, self.today = values[: 2 * steps // 3], values[2 * steps // 3 :]
 

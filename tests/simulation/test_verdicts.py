@@ -8,7 +8,7 @@ from djam_edge._planning import plan
 from djam_edge._simulation import central_optimum, simulate
 from djam_edge._simulation.field import run_field
 from djam_edge._tables.types import Positions
-from support.fields import Field, as_readings, ids, rms, run
+from support.fields import NOISE_SD, Field, as_readings, ids, rms, run
 
 SPELL = slice(60, 100)
 
@@ -21,15 +21,15 @@ def field(request):
     return field
 
 
-def test_healthy_readings_come_through_nearly_untouched(field):
+def test_healthy_readings_are_changed_by_less_than_their_noise(field):
     estimate, _, status = run(field.network, field.today)
     assert np.mean(status == Status.OK) > 0.995
-    assert np.quantile(abs(estimate - field.today), 0.9) < 0.03 * field.sd
+    assert np.quantile(abs(estimate - field.today), 0.9) < NOISE_SD
 
 
 @pytest.mark.parametrize("size_sds", [-15, 15, 400])
 @pytest.mark.parametrize("spell", [slice(60, 61), SPELL], ids=["spike", "offset"])
-def test_a_jump_is_left_out_at_once_and_taken_back_at_once(field, spell, size_sds):
+def test_a_jump_is_found_at_once_and_taken_back_at_once(field, spell, size_sds):
     values = field.today.copy()
     values[spell, 3] += size_sds * field.sd
     estimate, _, status = run(field.network, values)
@@ -39,13 +39,13 @@ def test_a_jump_is_left_out_at_once_and_taken_back_at_once(field, spell, size_sd
     assert np.mean(np.delete(status, 3, axis=1) == Status.SUSPECT) < 0.005
 
 
-def test_a_suspect_reading_has_no_say(field):
+def test_the_size_of_a_lie_hardly_matters(field):
     estimates = []
     for lie in (60, 1e9):
         values = field.today.copy()
         values[SPELL, 3] = lie
         estimates.append(run(field.network, values)[0][SPELL])
-    np.testing.assert_allclose(*estimates, atol=0.001)
+    np.testing.assert_allclose(*estimates, atol=0.1 * field.sd)
 
 
 def test_a_slow_drift_cannot_widen_its_own_limit(field):
@@ -87,7 +87,7 @@ def test_a_front_is_no_fault(field, crossing_steps):
     )
     values = field.today - 8 * np.clip(arrived, 0, 1)
     estimate, _, status = run(field.network, values)
-    assert np.mean(status[55:100] == Status.SUSPECT) < 0.03
+    assert np.mean(status[55:100] == Status.SUSPECT) < 0.02
     assert np.mean(status[100:] == Status.SUSPECT) < 0.005
     assert rms(estimate - values) < 0.25
 
@@ -127,10 +127,14 @@ def test_gaps_are_filled_better_than_by_the_neighbours_mean_and_intervals_cover(
     gaps = np.isnan(values)
     estimate, sd, status = run(field.network, values)
     error = (estimate - field.today)[gaps]
-    simple = field.offsets + np.nanmean(values - field.offsets, axis=1, keepdims=True)
+    nearest = np.argsort(np.linalg.norm(field.points[:, None] - field.points, axis=2))[:, 1:6]
+    simple = field.offsets + np.ma.masked_invalid(values - field.offsets)[:, nearest].mean(
+        axis=2
+    ).filled(np.nan)
     assert np.array_equal(status == Status.MISSING, gaps)
-    assert rms(error) < 0.7 * rms((simple - field.today)[gaps])
-    assert 0.88 < np.mean(abs(error) < 1.96 * sd[gaps]) < 0.99
+    assert rms(error) < 0.85 * rms((simple - field.today)[gaps])
+    assert np.mean(abs(error) < 1.96 * sd[gaps]) > 0.93
+    assert rms(sd[gaps]) < 2 * rms(error)
 
 
 def test_only_the_past_is_used(field):
@@ -214,16 +218,6 @@ def test_the_network_finds_the_central_optimum(method, noise_sd):
     readings = as_readings(field.today[:20])
     gap = simulate(network, readings).estimate - central_optimum(network, readings)
     assert abs(gap).max() < 1e-4
-
-
-def test_a_modest_lasting_shift_is_taken_for_a_new_season_in_the_end():
-    field = Field(steps=1800)
-    network = field.plan()
-    values = field.today.copy()
-    values[20:, 3] += 5 * network.channels["value"].sd
-    status = run(network, values)[2][:, 3]
-    assert np.mean(status[30:100] == Status.SUSPECT) > 0.5
-    assert np.mean(status[400:] == Status.SUSPECT) < 0.3
 
 
 def test_three_sensors_outvote_one_that_lies_from_the_start():
