@@ -90,7 +90,9 @@ def test_the_fit_recovers_the_model_that_made_the_history():
     scaled = plan(positions, as_readings(offsets + gains * levels), edges=edges)
     fitted = np.array([sensor.gain for sensor in scaled.sensors.values()])
     assert np.corrcoef(fitted, gains)[0, 1] > 0.95
-    assert np.exp(-600 / network.channels["value"].memory_s) == pytest.approx(0.6, abs=0.05)
+    centre, noise_sd = network.sensors["s12"], network.channels["value"].noise_sd
+    lasting = centre.local_sd**2 / (centre.local_sd**2 + centre.white_sd**2 + noise_sd**2)
+    assert lasting * np.exp(-600 / centre.memory_s) == pytest.approx(0.6, abs=0.05)
 
 
 def test_faults_gaps_and_absent_sensors_in_the_history_do_little_harm():
