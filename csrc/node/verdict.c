@@ -422,7 +422,9 @@ void djam_judge(const djam_neighbourhood *around, const djam_sample *sample, con
                 pass_time(&all, next);
                 judge_by_neighbours(&all, next, verdict);
                 trusted = sample->valid && !next->doubted && !next->stuck;
-            } else if (round == 1) { /* If round two leaves nobody, round one's verdict stands. */
+            } else if (round == 1 || !sample->valid) {
+                /* Where two accuse each other, both verdicts stand. A fill needs a trusted source.
+                 */
                 pass_time(&all, next);
                 trusted = judge_alone(&all, next, verdict);
             }

@@ -112,6 +112,15 @@ def test_a_known_liar_is_not_believed_when_all_others_fall_silent(field):
     assert np.all(sd[60] > 2 * sd[31])
 
 
+def test_a_sensor_that_breaks_during_a_blackout_and_comes_back_alone_is_not_believed(field):
+    values = field.today.copy()
+    values[30:] = np.nan
+    values[130:, 3] = 122
+    estimate, _, status = run(field.network, values)
+    assert np.all(status[130:, 3] == Status.SUSPECT)
+    assert abs(estimate[30:] - estimate[29]).max() < 2
+
+
 def test_a_blackout_costs_no_more_frames_than_a_normal_step(field):
     values = field.today[:60].copy()
     values[10:] = np.nan
