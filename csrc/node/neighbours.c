@@ -123,14 +123,15 @@ djam_prediction djam_predict(const djam_neighbourhood *around, unsigned round,
     summary changes =
         summarise(around, flagged(around, DJAM_REPORT_TRUSTED(0)) & with_past, true, own_change);
     const float level_gate = gate_of(&levels, usual->local);
-    const float change_gate = gate_of(&changes, usual->activity * usual->step_hours);
+    const float change_gate =
+        gate_of(&changes, usual->activity * usual->step_hours + usual->noise + usual->white);
     const link_set wild = outside(around, used, false, &levels, level_gate) |
                           outside(around, used & with_past, true, &changes, change_gate);
-    used &= ~wild;
-    if (!used)
-        return (djam_prediction){0};
-    if (wild && levels.count == 2)
-        levels.spread = changes.reach = 0;
+    if (used & ~wild) { /* If all are wild, none is the odd one. */
+        used &= ~wild;
+        if (wild && levels.count == 2)
+            levels.spread = changes.reach = 0;
+    }
 
     const bool by_gaps = has_learnt_gaps(around);
     float all_shares = 0;

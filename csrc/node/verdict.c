@@ -240,7 +240,8 @@ static void take_in(const evidence *all, const djam_verdict *verdict, djam_track
         .trusted = !next->doubted,
         .outnumbered = all->prediction.count >= 3,
     };
-    const float shift = djam_learn(&next->learnt, &lesson);
+    /* A pinned reading says only that the truth is somewhere beyond it. */
+    const float shift = sample->pinned ? 0 : djam_learn(&next->learnt, &lesson);
     if (djam_can_filter(&past->learnt))
         djam_bank_shift(&next->bank, shift);
     next->prediction_change =
@@ -418,14 +419,11 @@ void djam_judge(const djam_neighbourhood *around, const djam_sample *sample, con
         if (round == 1 || djam_rounds_differ(around)) {
             all.prediction =
                 djam_predict(around, round - 1, &all.usual, own_level, own_level - past->level);
+            pass_time(&all, next);
             if (all.prediction.count) {
-                pass_time(&all, next);
                 judge_by_neighbours(&all, next, verdict);
                 trusted = sample->valid && !next->doubted && !next->stuck;
-            } else if (round == 1 || !sample->valid) {
-                /* Where two accuse each other, both verdicts stand. A fill needs a trusted source.
-                 */
-                pass_time(&all, next);
+            } else {
                 trusted = judge_alone(&all, next, verdict);
             }
         }

@@ -60,9 +60,9 @@ class Chart {
     const [reading, estimate, sd, status] = ["reading", "estimate", "sd", "status"].map((name) =>
       channel[name][sensor].subarray(this.first, this.last + 1),
     );
-    const [lower, upper] = [-1, 1].map((side) =>
-      estimate.map((e, i) => e + side * BAND_SDS * sd[i]),
-    );
+    const [bottom, top] = channel.range;
+    const lower = estimate.map((e, i) => Math.max(e - BAND_SDS * sd[i], Math.min(bottom, e)));
+    const upper = estimate.map((e, i) => Math.min(e + BAND_SDS * sd[i], Math.max(top, e)));
     this.fitValues(reading, estimate, [lower, upper], 10 ** -channel.decimals);
     const pen = freshPen(this.canvas);
     this.drawValueAxis(pen);

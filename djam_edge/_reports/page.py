@@ -19,7 +19,7 @@ from djam_edge._base.files import write_atomically
 from djam_edge._base.reasons import REASON_WORDS
 from djam_edge._core.config import Reason, Status
 from djam_edge._network.geometry import metres
-from djam_edge._network.model import Network
+from djam_edge._network.model import Channel, Network
 from djam_edge._reports.faults import LARGEST, rank_faults, unchecked_notes, usual
 from djam_edge._tables.types import Estimates
 
@@ -63,7 +63,8 @@ def _run(network: Network, estimates: Estimates) -> dict[str, Any]:
         "stride": stride,
         "shares": {status.name.lower(): counts[status] / counts.sum() for status in Status},
         "channels": [
-            {"name": name, "unit": units[channel], **_channel(estimates, channel, stride)}
+            {"name": name, "unit": units[channel]}
+            | _channel(estimates, channel, stride, network.channels[name])
             for channel, name in enumerate(readings.channels)
         ],
         "faults": [asdict(fault) for fault in rank_faults(estimates, units)],
@@ -72,7 +73,7 @@ def _run(network: Network, estimates: Estimates) -> dict[str, Any]:
     }
 
 
-def _channel(estimates: Estimates, channel: int, stride: int) -> dict[str, Any]:
+def _channel(estimates: Estimates, channel: int, stride: int, planned: Channel) -> dict[str, Any]:
     """Arrays of a row a sensor. Values are counted from `centre`, so that 32 bits hold them."""
     arrays: list[NDArray[Any]] = [
         estimates.readings.values,
@@ -97,6 +98,10 @@ def _channel(estimates: Estimates, channel: int, stride: int) -> dict[str, Any]:
     return {
         "centre": centre,
         "decimals": decimals,
+        "range": [
+            -LARGEST if planned.valid_min is None else planned.valid_min,
+            LARGEST if planned.valid_max is None else planned.valid_max,
+        ],
         "reading": packed(reading - centre),
         "estimate": packed(estimate - centre),
         "sd": packed(sd),

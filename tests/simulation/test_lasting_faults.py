@@ -156,6 +156,24 @@ def test_saturated_air_is_not_stuck_and_no_estimate_leaves_the_range():
     assert np.mean(status == Status.SUSPECT) < 0.002
 
 
+def test_weeks_on_a_limit_teach_a_node_nothing_that_it_holds_against_the_mended_sensor():
+    field = Field(steps=2400, scale=3, level=75)
+    history, today = np.minimum(field.history, 100), np.minimum(field.today, 100)
+    history[:, 3] = today[:500, 3] = 99.9
+    status = run(field.plan(history, given={"value": Channel(unit="%")}), today)[2][:, 3]
+    assert not np.any(status[:500] == Status.OK)
+    assert np.all(status[560:] == Status.OK)
+
+
+def test_one_liar_alone_cannot_convict_a_sensor():
+    field = Field(sensors=5)
+    values = np.tile(field.offsets, (30, 1))
+    values[:, 0], values[0, 1:3], values[0, 4] = 85, np.nan, np.nan
+    status = run(field.plan(), values)[2]
+    assert status[0, 3] == Status.UNCHECKED
+    assert np.all(status[1:, [0, 3]] == [Status.SUSPECT, Status.OK])
+
+
 def test_dry_weather_is_not_stuck_and_rain_is_never_negative():
     field = Field(steps=1800, level=-3)
     rain = np.maximum(np.vstack([field.history, field.today]) - field.offsets - 3, 0) ** 2
