@@ -10,6 +10,7 @@ PACKAGE = Path(__file__).parents[1] / "djam_edge"
 # Highest first. Packages of one layer do not import each other.
 LAYERS = [
     ["_cli"],
+    ["_hub"],
     ["_testbed", "_deployment", "_monitor", "_evaluation", "_reports"],
     ["_broker"],
     ["_site"],

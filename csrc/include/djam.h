@@ -213,6 +213,13 @@ bool djam_settled(const djam_node *node);
 djam_estimate djam_estimate_of(const djam_node *node, unsigned channel);
 djam_link_info djam_link_of(const djam_node *node, unsigned link);
 
+/* The sensor was replaced or moved, or is right after all: end any alarm, and learn it afresh. */
+void djam_accept(djam_node *node, unsigned channel);
+
+/* Take up an alarm that was raised under another configuration, where djam_restore cannot. It is
+ * for a node just built, and `last` is that other node's last suspect estimate. */
+void djam_resume_alarm(djam_node *node, unsigned channel, const djam_estimate *last);
+
 /* What a sensor node has learnt, and any alarm, to carry over a restart. Save when a status
  * changes. Saving returns the size written: DJAM_STATE_BYTES, or 0 for a fixed loss. Restoring is
  * for a node just built; it returns false, with nothing changed, for bytes that are damaged or from

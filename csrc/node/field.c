@@ -56,7 +56,7 @@ static double signed_root(double value)
 }
 
 /* In double precision, so that an untouched reading comes back with all its digits. */
-static double unshifted_level(const djam_node *node, unsigned channel, double reading)
+double djam_field_level(const djam_node *node, unsigned channel, double reading)
 {
     const djam_sensor *sensor = &node->config->sensors[channel];
     reading = djam_into_range(reading);
@@ -132,7 +132,7 @@ void djam_field_open(djam_node *node, unsigned channel)
     if (sample->present) {
         sample->valid = own->reading >= sensor->valid_min && own->reading <= sensor->valid_max;
         sample->pinned = sample->valid ? pinned_side(sensor, (float)own->reading) : 0;
-        sample->unshifted = unshifted_level(node, channel, own->reading);
+        sample->unshifted = djam_field_level(node, channel, own->reading);
         sample->level = djam_into_range(sample->unshifted - own->past.learnt.shift);
     }
     djam_presume(&around, sample, &own->past, &own->verdict);

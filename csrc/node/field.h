@@ -28,7 +28,8 @@ djam_report djam_field_report(const djam_node *node, unsigned channel);
 
 djam_estimate djam_field_estimate(const djam_node *node, unsigned channel);
 
-/* A level in the sensor's own terms. */
+/* A reading's level before any learnt shift, and a level in the sensor's own terms. */
+double djam_field_level(const djam_node *node, unsigned channel, double reading);
 double djam_field_value(const djam_node *node, unsigned channel, double level);
 
 #endif

@@ -128,7 +128,7 @@ bool djam_can_judge(const djam_learnt *learnt)
            (learnt->count >= LEARNING_READINGS && learnt->hours >= LEARNING_HOURS);
 }
 
-static bool offset_is_final(const djam_learnt *learnt)
+bool djam_offset_is_final(const djam_learnt *learnt)
 {
     return learnt->fitted ||
            (learnt->offset_count >= OFFSET_READINGS && learnt->hours >= OFFSET_HOURS);
@@ -154,7 +154,7 @@ float djam_learn(djam_learnt *learnt, const djam_lesson *lesson)
     float shift = 0;
     if (learnt->offset_count < SETTLING_READINGS)
         shift = lesson->gap_to_median / 2;
-    else if ((lesson->trusted || !judging) && !offset_is_final(learnt))
+    else if ((lesson->trusted || !judging) && !djam_offset_is_final(learnt))
         shift = djam_limit(lesson->residual, clip) / (learnt->offset_count - SETTLING_READINGS + 3);
     shift = djam_limit(learnt->shift + shift, DJAM_MOST_LEVEL) - learnt->shift;
     learnt->shift += shift;
@@ -181,7 +181,9 @@ float djam_learn(djam_learnt *learnt, const djam_lesson *lesson)
             learnt->finest_change = change;
     }
     learnt->count = djam_smaller(learnt->count + 1, MOST_READINGS);
-    learnt->offset_count += lesson->trusted || !judging;
+    /* A pinned reading says only that the truth is beyond it, so it never settles an offset. */
+    if (!lesson->pinned || learnt->offset_count < 2 * LEARNING_READINGS)
+        learnt->offset_count += lesson->trusted || !judging;
     return shift;
 }
 
@@ -191,7 +193,7 @@ bool djam_weigh_repair(djam_learnt *learnt, unsigned reason, float bias)
 {
     const float before = djam_square(learnt->peer_gap),
                 after = djam_square(learnt->peer_gap + bias);
-    if (2 * after < before && !offset_is_final(learnt) &&
+    if (2 * after < before && !djam_offset_is_final(learnt) &&
         --learnt->offset_count < SETTLING_READINGS)
         return true;
     return reason == DJAM_OFFSET && djam_square(UNUSUAL_SDS) * after < before &&

@@ -41,7 +41,7 @@ typedef struct djam_lesson {
     float residual, residual_change, gap_to_median;
     float activity, spread;
     float reading_change, held_hours;
-    bool trusted;
+    bool trusted, pinned;
     bool outnumbered; /* There are neighbours enough for their spread to be a fair limit. */
 } djam_lesson;
 
@@ -52,6 +52,7 @@ djam_parameters djam_parameters_of(const djam_config *config, unsigned channel,
 /* It has an offset and a scale to run the filters on; it has seen enough to accuse its sensor. */
 bool djam_can_filter(const djam_learnt *learnt);
 bool djam_can_judge(const djam_learnt *learnt);
+bool djam_offset_is_final(const djam_learnt *learnt);
 
 /* Returns what it added to the shift. */
 float djam_learn(djam_learnt *learnt, const djam_lesson *lesson);

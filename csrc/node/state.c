@@ -108,6 +108,18 @@ static bool take_channel(const djam_config *config, unsigned channel, const uint
            djam_in_range(saved->learnt.named.peer_gap) && djam_in_range(saved->bias);
 }
 
+/* `held` is the level that the sensor is frozen at, or NaN. */
+static void start_from(djam_node *node, unsigned channel, unsigned alarm, float bias, double held)
+{
+    djam_track *track = &node->channels[channel].past;
+    const djam_parameters usual = djam_parameters_of(node->config, channel, &track->learnt);
+    track->held = held;
+    track->stuck = !isnan(held);
+    djam_track_alarm(track, &usual, alarm, bias);
+    djam_field_open(node, channel);
+    node->outdated = node->stirred = true;
+}
+
 bool djam_restore(djam_node *node, const uint8_t *state, size_t size)
 {
     const djam_config *config = node->config;
@@ -124,14 +136,32 @@ bool djam_restore(djam_node *node, const uint8_t *state, size_t size)
         if (!take_channel(config, channel, state, &saved))
             return false;
     for (unsigned channel = 0; channel < config->dimension; channel++) {
-        djam_track *track = &node->channels[channel].past;
         take_channel(config, channel, state, &saved);
-        track->learnt = saved.learnt.named;
-        track->held = saved.held;
-        track->stuck = !isnan(saved.held);
-        const djam_parameters usual = djam_parameters_of(config, channel, &track->learnt);
-        djam_track_alarm(track, &usual, saved.alarm, saved.bias);
-        djam_field_open(node, channel);
+        node->channels[channel].past.learnt = saved.learnt.named;
+        start_from(node, channel, saved.alarm, saved.bias, saved.held);
     }
     return true;
+}
+
+void djam_accept(djam_node *node, unsigned channel)
+{
+    if (!node->config->sensors)
+        return;
+    djam_track *track = &node->channels[channel].past;
+    const float shift = track->learnt.shift + djam_bank_bias(&track->bank);
+    track->learnt = (djam_learnt){.shift = djam_limit(shift, DJAM_MOST_LEVEL), .hold_hours = 1};
+    start_from(node, channel, DJAM_NO_REASON, 0, NAN);
+}
+
+void djam_resume_alarm(djam_node *node, unsigned channel, const djam_estimate *last)
+{
+    if (!node->config->sensors || !djam_in_range(last->reading - last->bias) ||
+        last->reason == DJAM_NO_REASON || last->reason > DJAM_NOISE)
+        return;
+    const double level = djam_field_level(node, channel, last->reading);
+    const double unbiased = djam_field_level(node, channel, last->reading - last->bias);
+    if (last->reason == DJAM_STUCK)
+        start_from(node, channel, DJAM_NO_REASON, 0, level);
+    else
+        start_from(node, channel, last->reason, (float)(level - unbiased), NAN);
 }

@@ -238,10 +238,10 @@ static void take_in(const evidence *all, const djam_verdict *verdict, djam_track
         .reading_change = sample->pinned || all->repeats ? 0 : fabsf(all->move),
         .held_hours = past->held_hours + all->usual.step_hours,
         .trusted = !next->doubted,
+        .pinned = sample->pinned,
         .outnumbered = all->prediction.count >= 3,
     };
-    /* A pinned reading says only that the truth is somewhere beyond it. */
-    const float shift = sample->pinned ? 0 : djam_learn(&next->learnt, &lesson);
+    const float shift = djam_learn(&next->learnt, &lesson);
     if (djam_can_filter(&past->learnt))
         djam_bank_shift(&next->bank, shift);
     next->prediction_change =
@@ -356,7 +356,7 @@ static void name_status(const evidence *all, const djam_track *next, djam_verdic
         reason = next->alarm;
     else if (!verdict->predicted)
         reason = DJAM_NO_NEIGHBOURS;
-    else if (!judging)
+    else if (!judging || (all->sample->pinned && !djam_offset_is_final(&next->learnt)))
         reason = DJAM_LEARNING;
 
     verdict->reason = reason;

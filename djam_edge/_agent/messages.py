@@ -40,6 +40,8 @@ class HealthMessage(TypedDict):
     """By neighbour: up; down (not heard); or one_way (heard, but it does not hear this node)."""
     dropped_frames: dict[str, int]
     """Frames since the start, by cause: stale, other_plan, other_version and malformed."""
+    accept_token: NotRequired[str]
+    """What the next command on the accept topic has to hold. It serves once."""
 
 
 def encode(message: EstimateMessage | HealthMessage) -> bytes:

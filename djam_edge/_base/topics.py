@@ -4,8 +4,10 @@
     djam/<network>/estimate/<sensor>/<channel>    JSON, retained
     djam/<network>/availability/<sensor>          online or offline, retained
     djam/<network>/health/<sensor>                JSON, retained
+    djam/<network>/event/<sensor>                 JSON: an alarm has begun or ended
+    djam/<network>/accept/<sensor>                JSON: a user's answer to an alarm
 
-The level after the kind always names the one node that writes the topic.
+The level after the kind names the one node that writes the topic or, for `accept`, reads it.
 """
 
 from typing import NamedTuple
@@ -15,7 +17,9 @@ EDGE = "edge"
 ESTIMATE = "estimate"
 AVAILABILITY = "availability"
 HEALTH = "health"
-_NAMES_AFTER = {EDGE: 2, ESTIMATE: 2, AVAILABILITY: 1, HEALTH: 1}
+EVENT = "event"
+ACCEPT = "accept"
+_NAMES_AFTER = {EDGE: 2, ESTIMATE: 2, AVAILABILITY: 1, HEALTH: 1, EVENT: 1, ACCEPT: 1}
 
 ONLINE = b"online"
 OFFLINE = b"offline"
@@ -52,6 +56,12 @@ class Topics:
 
     def health(self, sensor: str | None) -> str:
         return self._join(HEALTH, sensor)
+
+    def event(self, sensor: str | None) -> str:
+        return self._join(EVENT, sensor)
+
+    def accept(self, sensor: str | None) -> str:
+        return self._join(ACCEPT, sensor)
 
     def reports(self, sensor: str | None) -> list[str]:
         """Filters for all that a node says to people, with no edge traffic."""

@@ -41,6 +41,10 @@ class Node:
         """
     def receipts(self) -> list[int]:
         """The count of frames for each Receipt."""
+    def accept(self, channel: int) -> None:
+        """End any alarm, and learn the sensor afresh."""
+    def resume_alarm(self, channel: int, reason: int, reading: float, bias: float) -> None:
+        """For a node just built: take up an alarm that was raised under another configuration."""
     def save(self) -> bytes:
         """What the node has learnt: versioned, checksummed and tied to its configuration."""
     def restore(self, state: bytes) -> bool:

@@ -165,6 +165,18 @@ cdef class Node:
     def receipts(self):
         return [self.counts[receipt] for receipt in range(DJAM_MALFORMED + 1)]
 
+    def accept(self, unsigned channel):
+        if channel >= self.config.dimension:
+            raise IndexError(f"no channel {channel}")
+        djam_accept(self.node, channel)
+
+    def resume_alarm(self, unsigned channel, reason, double reading, double bias):
+        cdef djam_estimate last
+        if channel >= self.config.dimension:
+            raise IndexError(f"no channel {channel}")
+        last.reason, last.reading, last.bias = reason, reading, bias
+        djam_resume_alarm(self.node, channel, &last)
+
     def save(self):
         return self.scratch[:djam_save(self.node, self.scratch)]
 

@@ -74,6 +74,8 @@ class Sensor(Table):
     lat: Annotated[float, Field(ge=-90, le=90)] | None = None
     lon: Annotated[float, Field(ge=-180, le=360)] | None = None
     elevation: Number | None = None
+    channels: list[str] | None = None
+    """Those that it measures, if not all."""
     offset: Number | dict[str, Number] | None = None
     gain: Gain | dict[str, Gain] | None = None
     history_steps: Count | dict[str, Count] | None = None
@@ -84,6 +86,7 @@ class Sensor(Table):
     memory_s: Positive | dict[str, Positive] | None = None
     follow_through: FollowThrough | dict[str, FollowThrough] | None = None
     hourly_activity: Positive | dict[str, Positive] | None = None
+    hold_s: Size | dict[str, Size] | None = None
     noise_factor: Positive | dict[str, Positive] | None = None
     noise_sd: Positive | dict[str, Positive] | None = None
     valid_min: Number | dict[str, Number] | None = None

@@ -61,7 +61,7 @@ def _model_config(network: Network, sensor: str, channel: str) -> dict[str, Any]
         "hourly_activity": for_channel(own.hourly_activity, channel, shared.sd),
         "tail_sds": shared.tail_sds or [4.0, 4.0],
         "event_size": shared.event_size or [5 * shared.sd] * 2,
-        "hold_s": shared.hold_s or 0.0,
+        "hold_s": for_channel(own.hold_s, channel, shared.hold_s or 0.0),
         "hold_move": shared.hold_move or 2 * shared.sd,
     }
 

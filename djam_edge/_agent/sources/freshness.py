@@ -1,0 +1,98 @@
+"""Telling a new reading from an old one that a broker or a bridge repeats.
+
+Brokers replay retained messages, and bridges such as Zigbee2MQTT send their caches when they start.
+Neither shows that the device is alive. Times are seconds of the caller's clock, which must be near
+the calendar's but must not jump.
+"""
+
+import math
+import zlib
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+# Battery sensors report on change, and otherwise about once an hour.
+_FIRST_SILENCE_S = 3900.0
+_LEAST_SILENCE_S = 300.0
+_LEARNING_S = 86400.0
+_HALF_LIFE_S = 7 * 86400.0
+_CLOCK_SLACK_S = 60.0
+
+
+def last_seen_of(document: Any) -> float | None:
+    """When the bridge last heard the device, in any of the forms that Zigbee2MQTT writes."""
+    stamp = document.get("last_seen") if isinstance(document, dict) else None
+    try:
+        if isinstance(stamp, str):
+            return datetime.fromisoformat(stamp).timestamp()
+        if isinstance(stamp, int | float) and 0 < stamp < 1e14:
+            return stamp / 1000 if stamp > 1e11 else float(stamp)
+    except (ValueError, OverflowError, OSError):
+        pass
+    return None
+
+
+@dataclass
+class Freshness:
+    """Of one device's reading. It holds JSON types alone, so that it can be saved."""
+
+    heard_at: float | None = None
+    """When the device last sent a reading that was new."""
+    stamp: float | None = None
+    """The latest `last_seen`, and how far the caller's clock was ahead of it."""
+    stamp_lag_s: float | None = None
+    digest: int | None = None
+    """Of the latest payload."""
+    repeated_at: float | None = None
+    """When that payload last came again, from a device that was overdue."""
+    longest_gaps_s: list[float] = field(default_factory=lambda: [0.0, 0.0])
+    watched_s: float = 0.0
+    interrupted: bool = False
+    """Set it when messages may have been missed, so that the gap is not put down to the device."""
+
+    @property
+    def silence_s(self) -> float:
+        """The longest that a live device stays silent. One gap is an outage, and two a habit."""
+        least_s = _FIRST_SILENCE_S if self.watched_s < _LEARNING_S else _LEAST_SILENCE_S
+        return max(2 * self.longest_gaps_s[1], least_s)
+
+    def age_s(self, now: float) -> float:
+        return math.inf if self.heard_at is None else now - self.heard_at
+
+    def take(self, payload: bytes, stamp: float | None, retained: bool, now: float) -> bool:
+        """Whether a message that holds a reading is newer than the last one."""
+        digest, last_digest = zlib.crc32(payload), self.digest
+        self.digest = digest
+        if stamp is not None:
+            return self._take_stamped(stamp, retained, now)
+        if retained:
+            return False
+        if digest == last_digest and self.age_s(now) > self.silence_s:
+            # A cache is sent once, and a steady device sends again within its usual silence.
+            repeated_at, self.repeated_at = self.repeated_at, now
+            if repeated_at is None or now - repeated_at > self.silence_s:
+                return False
+        self._hear(now)
+        return True
+
+    def _take_stamped(self, stamp: float, retained: bool, now: float) -> bool:
+        if stamp == self.stamp:
+            return False
+        lag_s, last_lag_s = now - stamp, self.stamp_lag_s
+        self.stamp, self.stamp_lag_s = stamp, lag_s
+        # Two live messages that are late by the same amount show only that the clocks differ.
+        steady = last_lag_s is not None and abs(lag_s - last_lag_s) < _CLOCK_SLACK_S
+        age_s = 0 if steady and not retained else max(lag_s, 0)
+        if age_s > self.age_s(now) or (retained and lag_s < -_CLOCK_SLACK_S):
+            return False
+        self._hear(now - age_s)
+        return True
+
+    def _hear(self, heard_at: float) -> None:
+        gap_s = self.age_s(heard_at)
+        if not self.interrupted and gap_s < math.inf:
+            kept = 0.5 ** (gap_s / _HALF_LIFE_S)
+            gaps_s = [gap_s, *(kept * each for each in self.longest_gaps_s)]
+            self.longest_gaps_s = sorted(gaps_s, reverse=True)[:2]
+            self.watched_s += gap_s
+        self.heard_at, self.interrupted = heard_at, False

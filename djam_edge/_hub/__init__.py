@@ -1,0 +1,1 @@
+"""`djam hub`: nodes for sensors that are already on a broker. Only `fitting` loads NumPy."""

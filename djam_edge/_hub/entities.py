@@ -1,0 +1,36 @@
+"""An entity is one quantity of one sensor, and says where on the broker its readings are."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Availability:
+    """A topic on which a device, or its bridge, says whether it is there."""
+
+    topic: str
+    key: str | None = None
+    online: str = "online"
+    offline: str = "offline"
+
+
+@dataclass(frozen=True)
+class Entity:
+    sensor_id: str
+    """Outlasts a change of name."""
+    name: str
+    """The sensor's. The same for all entities with one `sensor_id`, and for no other."""
+    channel: str
+    topic: str
+    key: str | None = None
+    """The path into a JSON payload, or None for a bare number."""
+    unit: str = ""
+    """That the readings come in."""
+    unit_key: str | None = None
+    """The path to a unit in each payload, which goes before `unit`."""
+    match: dict[str, Any] = field(default_factory=dict)
+    """What a payload must hold to be this sensor's, where several share a topic."""
+    availability: tuple[Availability, ...] = ()
+    """It is offline if any of these says so."""
+    device: dict[str, Any] = field(default_factory=dict)
+    """The `identifiers` and `connections` by which Home Assistant knows the device, if it does."""
