@@ -54,32 +54,45 @@ class Estimates(Duty):
 
     def _messages(self) -> Iterator[EstimateMessage]:
         """Without their time, so that they can be compared."""
-        for channel, tolerance, problem, (reading, estimate, sd, status, reason, bias) in zip(
+        for channel, tolerance, problem, row in zip(
             self._channels,
             self.agent.config["tolerance"],
             self._problems(),
             self.agent.node.estimates(),
             strict=True,
         ):
-            decimals = decimals_for(estimate, sd, tolerance)
-            reading_decimals = max(decimals + 2, _decimals(reading, _READING_DIGITS))
-            message = EstimateMessage(
-                format=FORMAT,
-                sensor=self.agent.sensor,
-                channel=channel,
-                time=0,
-                step=self._step,
-                reading=_number(reading, reading_decimals),
-                estimate=_number(estimate, reading_decimals if estimate == reading else decimals),
-                sd=_number(sd, max(decimals, _decimals(sd, _SD_DIGITS))),
-                status=Status(status).name.lower(),
-                suspect=int(status == Status.SUSPECT),
-                reason=Reason(reason).name.lower() if reason else None,
-                bias=_number(bias, decimals),
-            )
-            if problem:
-                message["problem"] = problem
-            yield message
+            yield estimate_message(self.agent.sensor, channel, self._step, row, tolerance, problem)
+
+
+def estimate_message(
+    sensor: str,
+    channel: str,
+    step: int,
+    row: tuple[float, float, float, int, int, float],
+    tolerance: float,
+    problem: str | None,
+) -> EstimateMessage:
+    """`row` is one of Node.estimates(). The time is left at 0."""
+    reading, estimate, sd, status, reason, bias = row
+    decimals = decimals_for(estimate, sd, tolerance)
+    reading_decimals = max(decimals + 2, _decimals(reading, _READING_DIGITS))
+    message = EstimateMessage(
+        format=FORMAT,
+        sensor=sensor,
+        channel=channel,
+        time=0,
+        step=step,
+        reading=_number(reading, reading_decimals),
+        estimate=_number(estimate, reading_decimals if estimate == reading else decimals),
+        sd=_number(sd, max(decimals, _decimals(sd, _SD_DIGITS))),
+        status=Status(status).name.lower(),
+        suspect=int(status == Status.SUSPECT),
+        reason=Reason(reason).name.lower() if reason else None,
+        bias=_number(bias, decimals),
+    )
+    if problem:
+        message["problem"] = problem
+    return message
 
 
 def decimals_for(estimate: float, sd: float, tolerance: float) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 from paho.mqtt.client import topic_matches_sub
 
 from djam_edge._agent.sources.base import HeldSource, NoReading, Source
-from djam_edge._agent.sources.payloads import ABSENT, MAX_PAYLOAD_BYTES, decode, find, pick
+from djam_edge._agent.sources.payloads import ABSENT, MAX_PAYLOAD_BYTES, decode, find, matches, pick
 from djam_edge._agent.sources.tables import SourceTable
 
 # Battery sensors report on change, and otherwise about once an hour.
@@ -34,7 +34,7 @@ class _Subscription(HeldSource):
         outcome: float | str
         try:
             document = decode(payload)
-            if not _matches(document, self._match):
+            if not matches(document, self._match):
                 return
             # Devices also send messages about other things, such as their battery.
             lacks_key = self._key and find(document, self._key) is ABSENT
@@ -49,15 +49,3 @@ class _Subscription(HeldSource):
         if not (retained and outcome == self._last):
             self._last = outcome
             self.hold(outcome)
-
-
-def _matches(document: Any, match: dict[str, Any]) -> bool:
-    for key, wanted in match.items():
-        found = find(document, key)
-        if isinstance(wanted, dict):
-            if not _matches(found, wanted):
-                return False
-        # An id is a number for some devices and a string for others.
-        elif isinstance(found, dict | list) or (found != wanted and str(found) != str(wanted)):
-            return False
-    return True

@@ -57,3 +57,16 @@ def pick(document: Any, key: str | None) -> float:
         found = ", ".join(document) if isinstance(document, dict) else reprlib.repr(document)
         raise NoReading(f"found no key {key!r}, only {found}")
     return number(value)
+
+
+def matches(document: Any, match: dict[str, Any]) -> bool:
+    """Whether each key of `match` has that value in the document."""
+    for key, wanted in match.items():
+        found = find(document, key)
+        if isinstance(wanted, dict):
+            if not matches(found, wanted):
+                return False
+        # An id is a number for some devices and a string for others.
+        elif isinstance(found, dict | list) or (found != wanted and str(found) != str(wanted)):
+            return False
+    return True
