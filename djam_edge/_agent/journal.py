@@ -4,6 +4,7 @@ Messages are remembered, so they must never quote what came over the network.
 """
 
 import logging
+import os
 from collections.abc import Hashable
 
 from djam_edge._agent.loop import now_ms
@@ -11,6 +12,13 @@ from djam_edge._agent.loop import now_ms
 log = logging.getLogger("djam")
 
 _REMINDER_MS = 3_600_000
+
+
+def log_to_stderr() -> None:
+    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "  # journald has its own
+    logging.basicConfig(
+        level=logging.INFO, format=f"{stamp}%(levelname)s %(message)s", datefmt="%F %T"
+    )
 
 
 class Journal:

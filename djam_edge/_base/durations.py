@@ -41,3 +41,10 @@ def format_roughly(seconds: float) -> str:
     """As a whole number of the largest unit that it holds twice."""
     unit = next((unit for unit in ("d", "h", "min") if abs(seconds) >= 2 * _SECONDS_IN[unit]), "s")
     return f"{round(seconds / _SECONDS_IN[unit])} {unit}"
+
+
+def in_plain_words(seconds: float) -> str:
+    """As format_roughly, with the unit spelt out."""
+    count, unit = format_roughly(seconds).split()
+    word = {"d": "day", "h": "hour", "min": "minute", "s": "second"}[unit]
+    return f"{count} {word}{'' if count == '1' else 's'}"

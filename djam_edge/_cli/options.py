@@ -13,6 +13,8 @@ from djam_edge._base.durations import format_duration, parse_duration
 from djam_edge._base.errors import DjamError
 from djam_edge._tables.options import DateOrder, DecimalMark, ReadOptions
 
+Command = Callable[..., None]
+
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 INPUT_FILE_OR_FOLDER = click.Path(exists=True, path_type=Path)
 OUTPUT_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
@@ -109,19 +111,30 @@ _READING_FLAGS = [
 ]
 
 
-def reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the flags that say how to read READINGS, and pass them on as `options`."""
+def reading_options_but(*own: str) -> Callable[[Command], Command]:
+    """Add the flags that say how to read READINGS, and pass them on as `options`.
 
-    @wraps(command)
-    def with_options(*arguments: Any, **flags: Any) -> None:
-        options = ReadOptions(
-            **{field.name: flags.pop(field.name) for field in fields(ReadOptions)}
-        )
-        command(*arguments, options=options, **flags)
+    `own` names the fields of ReadOptions for which the command has a flag of another meaning.
+    """
+    names = [field.name for field in fields(ReadOptions) if field.name not in own]
 
-    for flag in reversed(_READING_FLAGS):
-        flag(with_options)
-    return with_options
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def with_options(*arguments: Any, **flags: Any) -> None:
+            options = ReadOptions(**{name: flags.pop(name) for name in names})
+            command(*arguments, options=options, **flags)
+
+        for flag in reversed(_READING_FLAGS):
+            flag(with_options)
+            added = with_options.__click_params__  # type: ignore[attr-defined]
+            if added[-1].name in own:
+                added.pop()
+        return with_options
+
+    return decorate
+
+
+reading_options = reading_options_but()
 
 
 def warn(text: str) -> None:

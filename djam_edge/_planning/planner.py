@@ -175,6 +175,8 @@ def _sensor_table(history: ChannelHistory, fit: ChannelFit, row: int) -> Table:
         table["peer_gap"] = _rounded(cleaned.peer_gaps[row])
     if fit.residuals and history.modelled[row]:
         table |= {key: _rounded(getattr(fit.residuals, key)[row]) for key in _RESIDUAL_KEYS}
+        if fit.residuals.own_hold_s[row] > 2 * fit.residuals.hold_s:
+            table["hold_s"] = _rounded(fit.residuals.own_hold_s[row])
         if fit.residuals.noise_factors[row] != 1:
             table["noise_factor"] = _rounded(fit.residuals.noise_factors[row], 2)
     else:

@@ -47,6 +47,7 @@ class ResidualFit:
     tail_sds: list[float]
     event_size: list[float]
     hold_s: float
+    own_hold_s: Floats
     hold_move: float
 
 
@@ -89,14 +90,16 @@ def _both_ends(values: Floats) -> Floats:
     return np.asarray(np.abs(np.nan_to_num(ends)))
 
 
-def _holds(history: CleanHistory, prediction: Floats) -> tuple[float, float]:
-    """The steps for which a healthy sensor may repeat, and how far the field may go meanwhile."""
+def _holds(history: CleanHistory, prediction: Floats) -> tuple[float, Floats, float]:
+    """The steps for which a healthy sensor may repeat, over all and for each; and how far the field
+    may go meanwhile."""
     free = np.where(history.scale.pinned(history.readings), np.nan, history.readings)
     found = [runs(*rows, 0)[1:] for rows in zip(free, prediction, strict=True)]
     lengths, moves = (np.concatenate(each).astype(float) for each in zip(*found, strict=True))
     long_moves = moves[lengths >= 3]
     return (
         float(np.nan_to_num(quantile(lengths, 0.99, 0), nan=1)),
+        np.array([quantile(own.astype(float), 0.99, 0) for own, _ in found]),
         float(quantile(long_moves, 0.99, 0)) if len(long_moves) > 20 else 0.0,
     )
 
@@ -150,7 +153,7 @@ def fit_residuals(history: CleanHistory, shares: sparse.csr_array, declared: Flo
     tails = _both_ends(shocks) / 1.28  # a fifth of the tail's own weight lies beyond
 
     caution = 1 + _UNSEEN_HOURS * hour_steps / live.sum()
-    hold_steps, hold_move = _holds(history, prediction)
+    hold_steps, own_hold_steps, hold_move = _holds(history, prediction)
     local_sd = np.sqrt(caution * local)
     return ResidualFit(
         noise_sd=noise**0.5,
@@ -164,5 +167,6 @@ def fit_residuals(history: CleanHistory, shares: sparse.csr_array, declared: Flo
         tail_sds=np.clip(tails, *_TAIL_SDS).tolist(),
         event_size=np.maximum(_both_ends(departures), 3 * typical(local_sd)).tolist(),
         hold_s=hold_steps * history.step_s,
+        own_hold_s=own_hold_steps * history.step_s,
         hold_move=max(hold_move, 1.5 * typical(local_sd), 2 * history.resolution),
     )

@@ -80,7 +80,7 @@ def _skew(series: Floats) -> float:
 
 
 def find_scale(name: str, given: Channel, series: Floats) -> Scale:
-    """Limits in `given` stand. `series` holds no sensor that is far from all the rest."""
+    """Limits and a scale in `given` stand. `series` holds no sensor that is far from all the rest."""
     label = f"{name.replace('_', ' ')} {given.unit}"
     readings = series[~np.isnan(series)]
     low, high, root, source = None, None, False, "going by the channel's name and unit"
@@ -106,11 +106,13 @@ def find_scale(name: str, given: Channel, series: Floats) -> Scale:
             low, source = 0.0, "for the history goes down to 0 and no further"
 
     reasons = []
+    if given.scale:
+        root = given.scale == "root"
     if given.valid_min is not None or given.valid_max is not None:
         low, high = given.valid_min, given.valid_max
     elif low is not None:
         span = f"from {low:g} up" if high is None else f"from {low:g} to {high:g}"
         reasons.append(f"Readings are valid {span}, {source}.")
-    if root:
+    if root and not given.scale:
         reasons.append("The readings have long upward peaks, so their square roots are compared.")
     return Scale(low, high, root, tuple(reasons))

@@ -4,6 +4,7 @@ import os
 import resource
 import sys
 from contextlib import suppress
+from typing import NoReturn
 
 _DESCRIPTORS = 16_384
 
@@ -15,6 +16,12 @@ def python_module(module: str) -> tuple[list[str], dict[str, str]]:
     """
     path = os.pathsep.join(folder or os.curdir for folder in sys.path)
     return [sys.executable, "-P", "-m", module], os.environ | {"PYTHONPATH": path}
+
+
+def become(module: str, *arguments: str) -> NoReturn:
+    """A new interpreter sheds the libraries that the command has needed so far."""
+    words, environment = python_module(module)
+    os.execve(words[0], [*words, *arguments], environment)
 
 
 def allow_many_descriptors() -> None:

@@ -1,0 +1,53 @@
+"""What the hub asks of a fit, and what it gets back. Both cross between processes as JSON."""
+
+from typing import Any, TypedDict
+
+from djam_edge._core.config import NodeConfig
+
+
+class Member(TypedDict):
+    """A series, as far as a change of it calls for a new plan."""
+
+    number: int
+    name: str
+    channel: str
+    group: str
+    known_since: float
+    source: dict[str, Any]
+    """As in network.toml."""
+
+
+class Request(TypedDict):
+    folder: str
+    network: str
+    broker: str
+    step_s: float
+    now: float
+    members: list[Member]
+
+
+class PlannedNode(TypedDict):
+    """The node of one series. Its neighbours are named by their series' numbers."""
+
+    number: int
+    channel: str
+    config: NodeConfig
+    fitted: bool
+    keys: dict[str, float]
+    """Its numbers in network.toml."""
+
+
+class PlannedSensor(TypedDict):
+    """What `djam status` expects of it, going by network.toml."""
+
+    fingerprint: str
+    neighbours: list[str]
+
+
+class Plan(TypedDict):
+    made_at: float
+    digest: str
+    """Of the request that it answers."""
+    nodes: list[PlannedNode]
+    sensors: dict[str, PlannedSensor]
+    notes: list[str]
