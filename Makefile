@@ -1,16 +1,22 @@
 # Each target sets up what it needs, in .venv. It takes Python 3.11 or later and a C compiler.
 PYTHON ?= python3
 BIN := .venv/bin
+# Home Assistant wants a recent Python, and pins its libraries, so it gets its own environment.
+HA_PYTHON ?= python3
+HA := build/home-assistant
 CORE := setup.py pyproject.toml $(wildcard csrc/*/* broker/* djam_edge/_core/*.pyx djam_edge/_core/*.pxd)
 C_FILES := $(wildcard csrc/*/*.[ch])
 
-.PHONY: demo test lint setup clean
+.PHONY: demo test test-home-assistant lint setup clean
 
 demo: .venv/installed
 	$(BIN)/djam demo
 
 test: .venv/installed-test
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=8 $(ARGS)
+
+test-home-assistant: $(HA)/installed
+	$(HA)/bin/python -m pytest tests/home_assistant/test_*.py $(ARGS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check
@@ -42,4 +48,12 @@ $(BIN)/pip:
 .venv/installed-%: .venv/installed
 	@$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > .venv/$*.txt
 	@$(BIN)/pip install --quiet --disable-pip-version-check --requirement .venv/$*.txt
+	@touch $@
+
+$(HA)/installed: pyproject.toml
+	@$(HA_PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 13))' || \
+		{ echo 'This needs Python 3.13 or later. Name one: make test-home-assistant HA_PYTHON=python3.14'; exit 1; }
+	@$(HA_PYTHON) -m venv $(HA)
+	@$(HA)/bin/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["home-assistant"], sep="\n")' > $(HA)/wanted.txt
+	@$(HA)/bin/pip install --quiet --disable-pip-version-check --requirement $(HA)/wanted.txt
 	@touch $@

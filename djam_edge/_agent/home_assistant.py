@@ -12,6 +12,7 @@ from djam_edge._base.topics import Topics
 
 _PREFIX = "homeassistant"
 BIRTH_TOPIC = f"{_PREFIX}/status"
+ORIGIN = "djam-edge"
 
 # Home Assistant objects to a class with a unit that it does not expect, so each entry has the
 # units, and where they do not settle the matter, what the channel's name must hold.
@@ -41,27 +42,40 @@ def discovery(network: str, sensor: str, units: Mapping[str, str]) -> list[tuple
     topics, device_id = Topics(network), _device_id(network, sensor)
     shared = {
         "availability_topic": topics.availability(sensor),
-        "device": {
-            "identifiers": [device_id],
-            "name": f"{network} {sensor}",
-            "model": "djam-edge node",
-            "sw_version": __version__,
-        },
-        "origin": {"name": "djam-edge", "sw_version": __version__},
+        "device": own_device(device_id, f"{network} {sensor}", "djam-edge node"),
     }
     messages = []
     for channel, unit in units.items():
         state_topic, spelt_unit = topics.estimate(sensor, channel), _UNIT_SPELLINGS.get(unit, unit)
         for component, role, entity in (
             ("sensor", "estimate", _estimate(channel, spelt_unit)),
-            ("binary_sensor", "fault", _fault(channel, state_topic)),
+            ("binary_sensor", "fault", fault_entity(channel, state_topic)),
             ("sensor", "bias", _bias(channel, spelt_unit)),
         ):
-            object_id = f"{_escaped(channel)}-{role}"
-            own = {"unique_id": f"{device_id}-{object_id}", "state_topic": state_topic}
-            payload = json.dumps(entity | own | shared, separators=(",", ":")).encode()
-            messages.append((f"{_PREFIX}/{component}/{device_id}/{object_id}/config", payload))
+            config = entity | {"state_topic": state_topic} | shared
+            messages.append(announce(component, device_id, f"{escaped(channel)}-{role}", config))
     return messages
+
+
+def announce(
+    component: str, node_id: str, object_id: str, config: Mapping[str, object]
+) -> tuple[str, bytes]:
+    """The topic and payload of one entity."""
+    whole = {
+        **config,
+        "unique_id": f"{node_id}-{object_id}",
+        "origin": {"name": ORIGIN, "sw_version": __version__},
+    }
+    payload = json.dumps(whole, separators=(",", ":")).encode()
+    return f"{_PREFIX}/{component}/{node_id}/{object_id}/config", payload
+
+
+def own_device(device_id: str, name: str, model: str) -> dict[str, object]:
+    return {"identifiers": [device_id], "name": name, "model": model, "sw_version": __version__}
+
+
+def estimate_entity(name: str, unit: str) -> dict[str, object]:
+    return _measurement(name, "{{ value_json.estimate }}", unit)
 
 
 def _measurement(name: str, template: str, unit: str) -> dict[str, object]:
@@ -78,7 +92,7 @@ def _measurement(name: str, template: str, unit: str) -> dict[str, object]:
 
 
 def _estimate(channel: str, unit: str) -> dict[str, object]:
-    entity = _measurement(channel, "{{ value_json.estimate }}", unit)
+    entity = estimate_entity(channel, unit)
     for device_class, class_units, name_pattern in _DEVICE_CLASSES:
         if unit in class_units and re.search(name_pattern, channel, re.IGNORECASE):
             return entity | {"device_class": device_class}
@@ -94,7 +108,7 @@ def _bias(channel: str, unit: str) -> dict[str, object]:
     }
 
 
-def _fault(channel: str, state_topic: str) -> dict[str, object]:
+def fault_entity(channel: str, state_topic: str) -> dict[str, object]:
     return {
         "name": f"{channel} fault",
         "device_class": "problem",
@@ -108,9 +122,9 @@ def _fault(channel: str, state_topic: str) -> dict[str, object]:
 
 
 def _device_id(network: str, sensor: str) -> str:
-    return f"djam-{_escaped(network)}-{_escaped(sensor)}"
+    return f"djam-{escaped(network)}-{escaped(sensor)}"
 
 
-def _escaped(name: str) -> str:
+def escaped(name: str) -> str:
     """Discovery topics allow letters, digits, _ and - alone. No two names share a result."""
     return re.sub(r"[^A-Za-z0-9]", lambda found: f"_{ord(found[0]):x}_", name)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from djam_edge._agent.home_assistant import ORIGIN
 from djam_edge._hub.discovery import templates
 from djam_edge._hub.discovery.probes import (
     Findings,
@@ -93,7 +94,7 @@ def _read(path: str, configs: dict[str, dict[str, Any]]) -> Findings:
 
 
 def _is_ours(config: dict[str, Any]) -> bool:
-    return _spelt_out(config.get("origin")).get("name") == "djam-edge"
+    return _spelt_out(config.get("origin")).get("name") == ORIGIN
 
 
 def _probe(path: str, place: str, channel: str, config: dict[str, Any]) -> Probe:

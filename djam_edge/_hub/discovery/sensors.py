@@ -4,7 +4,7 @@ import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from djam_edge._hub.discovery.probes import MAX_NAME_CHARACTERS, Probe, printable
 from djam_edge._hub.entities import Entity
@@ -16,6 +16,7 @@ _RANK = {channel: rank for rank, channel in enumerate(UNITS)}
 class _Sensor(NamedTuple):
     sensor_id: str
     name: str
+    device: dict[str, Any]
     probes: list[Probe]
 
 
@@ -27,9 +28,8 @@ def gather(probes: Iterable[Probe]) -> list[Entity]:
     sensors = [sensor for device in sorted(devices) for sensor in _sensors(devices[device])]
     entities = []
     for sensor, name in zip(sensors, _distinct_names(sensors), strict=True):
-        device = sensor.probes[0].entity.device
         entities += [
-            replace(probe.entity, sensor_id=sensor.sensor_id, name=name, device=device)
+            replace(probe.entity, sensor_id=sensor.sensor_id, name=name, device=sensor.device)
             for probe in sensor.probes
         ]
     return entities
@@ -50,8 +50,10 @@ def _sensors(announced: list[Probe]) -> Iterator[_Sensor]:
         # The part is in the id even while it is alone, so that a second probe changes nothing.
         first = group[0]
         sensor_id = "/".join(_escaped(half) for half in (device_id, first.part) if half)
-        label = first.label.removeprefix(device_name) if rival else ""
-        yield _Sensor(sensor_id, printable(f"{device_name} {label}"), group)
+        label = printable(first.label.removeprefix(device_name)) if rival else ""
+        # In Home Assistant the probes share a device, so their entities must say which they are.
+        device = first.entity.device | ({"probe": label} if label and first.entity.device else {})
+        yield _Sensor(sensor_id, printable(f"{device_name} {label}"), device, group)
 
 
 def _escaped(half: str) -> str:
