@@ -27,6 +27,7 @@ from djam_edge._network.file import read_network, write_network
 from djam_edge._network.model import LARGEST, NAME_PATTERN, Channel, Method, Network
 from djam_edge._network.nodes import edge_ends, symmetric
 from djam_edge._planning import replanning
+from djam_edge._planning.adding import add_channels
 from djam_edge._planning.method import choose_method
 from djam_edge._planning.planner import DEFAULT_NEIGHBOURS, plan
 from djam_edge._planning.zones import assign_zones
@@ -143,7 +144,18 @@ def _read_inputs(
     past = read_readings(history, options, sensors=ids, channels=channels or None, warn=warn)
     if old and not positions:
         past = replanning.with_old_sensors(past, old)
+    if old:
+        past = replanning.without_unmeasured(past, old)
     return positions or Positions(past.sensors, None, False), past
+
+
+def _only_added(old: Network, channels: Sequence[str], has_history: bool) -> list[str]:
+    """The new ones among `channels`, unless the old ones are to be planned again or dropped."""
+    named = old.channels.keys() & set(channels)
+    keeps_old = not named or (named == old.channels.keys() and not has_history)
+    is_renaming = list(old.channels) == [DEFAULT_CHANNEL] and not named
+    new = [name for name in dict.fromkeys(channels) if name not in old.channels]
+    return new if keeps_old and not is_renaming else []
 
 
 def _edgeless(network: Network) -> set[str]:
@@ -205,7 +217,8 @@ class _Command(click.Command):
     "channels",
     metavar="NAME",
     multiple=True,
-    help="A quantity that the sensors measure, such as humidity. May be repeated.",
+    help="A quantity that the sensors measure, such as humidity. May be repeated. One that "
+    "the output lacks is added to it.",
 )
 @click.option(
     "--unit",
@@ -263,17 +276,26 @@ def command(
     Example:
       djam plan sensors.csv --history last_month.csv -o network.toml
       djam plan --history last_month.csv --channel humidity --unit % --noise-sd 2
+      djam plan --channel co2 --unit ppm
     """
-    if not sensors_file and not history:
-        raise click.UsageError(
-            "Give SENSORS, a table of the sensors' positions, or --history with their past "
-            "readings, or both."
-        )
     check_outputs([output], [sensors_file, history, edges])
     if name is not None and not re.fullmatch(NAME_PATTERN, name):
         raise DjamError(f"--name {name!r}: use up to 64 letters, digits, - and _.")
     old = _existing(output)
     name = name or (old.name if old else "djam")
+    notes: list[str] = []
+    is_nameless = old and list(old.channels) == [DEFAULT_CHANNEL]
+    if old and is_nameless and len(channels) > 1 and DEFAULT_CHANNEL not in channels:
+        old = replanning.with_channel_named(old, channels[0])
+        notes.append(f"The channel that {output} had is now called {channels[0]!r}.")
+    added = _only_added(old, channels, history is not None) if old else []
+    if not (sensors_file or history or added):
+        raise click.UsageError(
+            "Give SENSORS, a table of the sensors' positions, or --history with their past "
+            "readings, or both."
+        )
+    if old and added:
+        channels = tuple(old.channels)
     if (
         old
         and not channels
@@ -281,9 +303,13 @@ def command(
         and list(old.channels) != [DEFAULT_CHANNEL]
     ):
         channels = tuple(old.channels)
-    notes: list[str] = []
     with progress("Planning"):
-        positions, past = _read_inputs(sensors_file, history, channels, old, options)
+        if added and not sensors_file:
+            assert old
+            positions, past = Positions(tuple(old.sensors), None, False), None
+        else:
+            of_old = None if added else history
+            positions, past = _read_inputs(sensors_file, of_old, channels, old, options)
         given_edges = read_edges(edges, positions.ids, options, warn=warn) if edges else None
         channels = past.channels if past else channels or (DEFAULT_CHANNEL,)
         given = dict.fromkeys(channels, Channel())
@@ -291,9 +317,16 @@ def command(
             with _explaining(f"{output}: "):
                 positions = replanning.recall_sensors(positions, old)
             given |= replanning.recall_channels(old, channels, past, notes.append)
-        given = _with_flags(given, units, noise_sds)
+        if added:
+            # With one new channel, a flag that names none can only be for that.
+            lone = added[0] if len(added) == 1 else None
+            units = tuple((named or lone, unit) for named, unit in units)
+            noise_sds = tuple((named or lone, sd) for named, sd in noise_sds)
+        given = _with_flags(given | dict.fromkeys(added, Channel()), units, noise_sds)
+        wishes = {channel: given.pop(channel) for channel in added}
 
-        if old and replanning.is_fitted(old) and not past:
+        only_adds = added and not (sensors_file or edges or neighbours)
+        if old and not past and (only_adds or replanning.is_fitted(old)):
             with _explaining(
                 f"{output}: was fitted to a history, and ",
                 ". Give --history again. To do without a fit, choose another output.",
@@ -303,7 +336,7 @@ def command(
                 network = replanning.keep_fit(
                     old, positions, given, name=name, step_s=options.step_s
                 )
-            notes.append(f"Kept the settings and the fit that {output} had.")
+            notes += [] if added else [f"Kept the settings and the fit that {output} had."]
             left_alone = _edgeless(old)
         else:
             network = plan(
@@ -323,6 +356,11 @@ def command(
                     network, old, keep_timing=options.step_s is None, has_history=bool(past)
                 )
                 notes.append(f"Kept the settings that {output} had.")
+        if added:
+            ids = list(network.sensors)
+            if history:
+                past = read_readings(history, options, sensors=ids, channels=added, warn=warn)
+            network = add_channels(network, wishes, past, notes.append)
         if old and network.format > old.format:
             notes.append(f"It now has format {network.format}, which release 1 cannot read.")
         if old and past and past.step_s != network.step_s:

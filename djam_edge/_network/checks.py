@@ -34,7 +34,7 @@ _SINCE_FORMAT_2: dict[type[Table], tuple[str, ...]] = {
     ),
     Sensor: (
         "elevation", "peer_gap", "local_sd", "slow_sd", "white_sd", "memory_s", "follow_through",
-        "hourly_activity", "noise_factor",
+        "hourly_activity", "noise_factor", "channels", "hold_s",
     ),
     Edge: ("shares",),
 }  # fmt: skip
@@ -100,6 +100,16 @@ def _check_channel_names(network: Network, table: Table, where: str) -> None:
                 )
 
 
+def _check_measured(network: Network, sensor: Sensor, where: str) -> None:
+    if sensor.channels == []:
+        raise DjamError(f"{where}.channels: is empty. Name what it measures, or remove the key.")
+    for name in sensor.channels or []:
+        if name not in network.channels:
+            raise DjamError(
+                f"{where}.channels: {name!r} is no channel. {suggestion(name, network.channels)}"
+            )
+
+
 def _position_keys(sensor: Sensor) -> set[str]:
     return {key for key in ("x", "y", "lat", "lon") if getattr(sensor, key) is not None}
 
@@ -124,6 +134,7 @@ def _check_sensors(network: Network) -> None:
                 f"{where}.zone: there is no [zones.{sensor.zone}]. Add it, or mend this."
             )
         _check_channel_names(network, sensor, where)
+        _check_measured(network, sensor, where)
         channel_sources(sensor.source, list(network.channels), f"{where}.source")
         for channel in network.channels:
             low, high = network.valid_range(name, channel)

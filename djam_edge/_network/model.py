@@ -121,6 +121,11 @@ class Network(Table):
     def source_of(self, sensor: str) -> dict[str, Any] | None:
         return self.sensors[sensor].source or self.source
 
+    def channels_of(self, sensor: str) -> list[str]:
+        """Those that it measures, in the network's order."""
+        own = self.sensors[sensor].channels
+        return [name for name in self.channels if own is None or name in own]
+
     def valid_range(self, sensor: str, channel: str) -> tuple[float, float]:
         own, shared = self.sensors[sensor], self.channels[channel]
         return (

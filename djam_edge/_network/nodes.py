@@ -11,6 +11,7 @@ from djam_edge._base.errors import DjamError
 from djam_edge._core.config import LinkConfig, NodeConfig, link_tag
 from djam_edge._learning.wave import reflections
 from djam_edge._network.model import AMPLE_HISTORY_STEPS, LARGEST, Network, for_channel
+from djam_edge._network.offsets import with_all_offsets
 
 _LONGEST_STEP_MS = 2**31 - 1
 # At short steps, what is left of a gap is mostly noise.
@@ -82,12 +83,15 @@ def _scale_shares(links: list[LinkConfig]) -> None:
 def _sensor_config(network: Network, sensor: str, channel: str, step_s: float) -> dict[str, float]:
     own, shared = network.sensors[sensor], network.channels[channel]
     valid_min, valid_max = network.valid_range(sensor, channel)
+    has_offset = own.offset is not None
+    if network.format > 1 and isinstance(own.offset, dict):
+        has_offset = channel in own.offset
     return {
         "offset": network.offset(sensor, channel),
         "gain": for_channel(own.gain, channel, 1.0),
         "gain_span": shared.gain_span,
         "history_steps": for_channel(
-            own.history_steps, channel, 0 if own.offset is None else AMPLE_HISTORY_STEPS
+            own.history_steps, channel, AMPLE_HISTORY_STEPS if has_offset else 0
         ),
         "noise_sd": _noise_sd(network, sensor, channel),
         "sd": shared.sd,
@@ -133,7 +137,7 @@ def node_configs(
     network: Network, *, step_s: float | None = None, host_driven: bool = False
 ) -> dict[str, NodeConfig]:
     """`step_s` overrides the network's. Host-driven nodes begin a step only when told to."""
-    step_s = step_s or network.step_s
+    network, step_s = with_all_offsets(network), step_s or network.step_s
     step_ms = 0 if host_driven else round(1000 * step_s)
     if step_ms > _LONGEST_STEP_MS:
         raise DjamError("A node's own clock takes steps of up to 24 days. Shorten step_s.")

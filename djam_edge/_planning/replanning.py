@@ -20,7 +20,7 @@ _SENSOR_INPUTS = ("elevation", "noise_sd", "valid_min", "valid_max")
 _CHOSEN = {
     # A plan gives a scale together with all offsets. Offsets that are kept need their old one.
     "channels": ("threshold", "scale"),
-    "sensors": ("board", "zone", "source", *_SENSOR_INPUTS),
+    "sensors": ("board", "zone", "source", "channels", *_SENSOR_INPUTS),
 }
 _GUESSED_RANGES = ((0, None), (0, 100))
 """All that the planner chooses by itself."""
@@ -47,6 +47,27 @@ def with_old_sensors(history: Readings, old: Network) -> Readings:
     values = np.full((len(history.values), len(column), len(history.channels)), np.nan)
     values[:, [column[name] for name in found]] = history.values
     return replace(history, sensors=tuple(column), values=values)
+
+
+def without_unmeasured(history: Readings, old: Network) -> Readings:
+    """Boards will not read a channel that their sensor does not list, so no fit may rest on it."""
+    values = history.values.copy()
+    for row, sensor in enumerate(history.sensors):
+        for index, channel in enumerate(history.channels):
+            is_known = sensor in old.sensors and channel in old.channels
+            if is_known and channel not in old.channels_of(sensor):
+                values[:, row, index] = np.nan
+    return replace(history, values=values)
+
+
+def by_channel(source: Table, channels: Sequence[str]) -> Table:
+    """A source as a network of several channels writes it."""
+    return {channels[0]: source} if isinstance(source.get("kind"), str) else source
+
+
+def with_channel_named(old: Network, name: str) -> Network:
+    """For a network whose lone channel has no name of its own."""
+    return checked(_as_document(old, [name]))
 
 
 def recall_sensors(positions: Positions, old: Network) -> Positions:
@@ -84,7 +105,9 @@ def recall_channels(
             if _most_sensors_leave(series, 0, channel.valid_max or math.inf):
                 tell(f"Most sensors go outside the old valid range of {name!r}, so it is dropped.")
                 limits = None, None
-        recalled[name] = channel.model_copy(update={"valid_min": limits[0], "valid_max": limits[1]})
+        # A new fit chooses its own scale.
+        changes = {"valid_min": limits[0], "valid_max": limits[1], "scale": None}
+        recalled[name] = channel.model_copy(update=changes)
     return recalled
 
 
@@ -98,6 +121,7 @@ def _most_sensors_leave(series: Floats, low: float, high: float) -> bool:
 def keep_choices(new: Network, old: Network, *, keep_timing: bool, has_history: bool) -> Network:
     """The new plan, with each setting of the old network that the new inputs did not give."""
     document, before = new.model_dump(exclude_unset=True), _as_document(old, list(new.channels))
+    _fit_to_channels(before, list(new.channels))
     shared = ["mqtt", "source", "zones", *(["step_s", "heartbeat_s"] if keep_timing else [])]
     document |= {key: before[key] for key in shared if key in before}
     for group, keys in _CHOSEN.items():
@@ -118,6 +142,22 @@ def keep_choices(new: Network, old: Network, *, keep_timing: bool, has_history: 
             table |= {key: was.get(key) for key in ("valid_min", "valid_max")}
     same_channels = new.channels.keys() == before["channels"].keys()
     return _in_format(document, old.format if same_channels else FORMAT)
+
+
+def _fit_to_channels(before: Table, names: list[str]) -> None:
+    """Channels may have come or gone, and what is kept must name none that has gone."""
+    was = list(before["channels"])
+    for table in [before, *before["sensors"].values()] if was != names else []:
+        if "source" in table:
+            table["source"] = by_channel(table["source"], was)
+        for key in table.keys() & {"source", "noise_sd", "valid_min", "valid_max"}:
+            if isinstance(table[key], dict):
+                table[key] = {name: each for name, each in table[key].items() if name in names}
+                if not table[key]:
+                    del table[key]
+    for table in before["sensors"].values():
+        if measured := [name for name in table.pop("channels", []) if name in names]:
+            table["channels"] = measured
 
 
 def _keep_offsets(table: Table, old: Sensor, lasting: list[str], channels: int) -> None:
@@ -179,7 +219,19 @@ def _old_channels(old: Network, names: Sequence[str]) -> dict[str, Channel]:
 
 def _as_document(old: Network, names: Sequence[str]) -> Table:
     renamed = old.model_copy(update={"channels": _old_channels(old, names)})
-    return renamed.model_dump(exclude_none=True)
+    document = renamed.model_dump(exclude_none=True)
+    if renamed.channels.keys() != old.channels.keys():
+        for table in [document, *document["sensors"].values(), *document["edges"]]:
+            for key, value in table.items():
+                if key == "channels" and isinstance(value, list):
+                    table[key] = list(names)
+                elif (
+                    key not in ("sensors", "zones")
+                    and isinstance(value, dict)
+                    and list(value) == [DEFAULT_CHANNEL]
+                ):
+                    table[key] = {names[0]: value[DEFAULT_CHANNEL]}
+    return document
 
 
 def _is_in_place(old: Network, sensor: str, table: Mapping[str, Any]) -> bool:

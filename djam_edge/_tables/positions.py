@@ -59,6 +59,7 @@ def read_positions(
     table.refuse_overlong_rows()
 
     ids = _ids(table, axes)
+    _warn_of_unused(table, axes, warn)
     if geographic:
         coordinates = np.column_stack(
             [_degrees(table, axes[0], "NS"), _degrees(table, axes[1], "EW")]
@@ -178,7 +179,8 @@ def _has_times(table: Table) -> bool:
     return any(map(is_time, middle)) or bool(set(table.keys) & {"time", "timestamp"})
 
 
-def _ids(table: Table, axes: list[int]) -> list[str]:
+def _id_column(table: Table, axes: list[int]) -> tuple[int, bool]:
+    """And whether its name says that it is one."""
     taken = axes + table.named([*map(vocabulary.key, _EXTRAS), *vocabulary.ELEVATION])
     others = [column for column in table.columns if column not in taken]
     named = table.named(("id", *vocabulary.SENSOR_ID, *vocabulary.SENSOR_LABEL))
@@ -188,7 +190,28 @@ def _ids(table: Table, axes: list[int]) -> list[str]:
     ]
     if not candidates:
         raise DjamError(f"{table.path}: has no column of ids. {_FORM}")
-    ids = [clean_name(text) for text in table.texts(candidates[0])]
+    return candidates[0], bool(named)
+
+
+def _warn_of_unused(table: Table, axes: list[int], warn: Warn) -> None:
+    """A mistyped or hopeful column would else seem to have had its effect."""
+    if _has_times(table):  # readings that carry their position
+        return
+    used = {*axes, _id_column(table, axes)[0]}
+    for keys in (vocabulary.ELEVATION, *([vocabulary.key(name)] for name in _EXTRAS)):
+        used.update(table.named(keys)[:1])
+    unused = [c for c in table.columns if c not in used and table.distinct(c)]
+    if names := [table.names[column] for column in unused if table.names[column]]:
+        warn(
+            f"{table.path}: ignoring the column{'s' * (len(names) > 1)} {listing(names)}. Beside "
+            f"the id and the position, only elevation, {', '.join(_EXTRAS)} are read. Other keys "
+            "go in network.toml."
+        )
+
+
+def _ids(table: Table, axes: list[int]) -> list[str]:
+    column, named = _id_column(table, axes)
+    ids = [clean_name(text) for text in table.texts(column)]
     if not named and is_time(ids[0]):
         raise _holds_readings(table)
     if "" in ids:
