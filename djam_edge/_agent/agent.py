@@ -90,12 +90,15 @@ class Agent:
     def __init__(self, host: Host, sensor: str) -> None:
         self.host, self.sensor = host, sensor
         self.config = host.settings["nodes"][sensor]["config"]
+        self.channels = host.settings["nodes"][sensor].get("channels", [*host.settings["channels"]])
+        """Those that the sensor measures. The node carries the others for its neighbours."""
         self.node = Node(self.config, int.from_bytes(os.urandom(4)), now_ms())
         self.neighbours = [link["neighbour"] for link in self.config["links"]]
         self.duties: list[Duty] = []
         self.strangers_frames = 0
         """From sensors that are no neighbours in this plan."""
         self._outgoing = [host.topics.edge(sensor, other) for other in self.neighbours]
+        self._echo = host.topics.edge(sensor, sensor)
         self._incoming = {
             host.topics.edge(other, sensor): link for link, other in enumerate(self.neighbours)
         }
@@ -151,7 +154,9 @@ class Agent:
             receipt = self.node.receive(link, payload, now_ms())
             if receipt in _REMARKS:
                 self._warn(_REMARKS[Receipt(receipt)].format(self.neighbours[link]))
-        elif (parts := self.host.topics.parse(topic)) and parts.kind == EDGE:
+        elif (
+            (parts := self.host.topics.parse(topic)) and parts.kind == EDGE and topic != self._echo
+        ):
             if parts.detail == self.sensor:
                 self.strangers_frames += 1
                 self._warn("dropping frames of a sensor that is no neighbour in this plan.")

@@ -45,7 +45,7 @@ class Estimates(Duty):
             return NEVER_MS
         self._may_have_moved, self._step, self._not_before_ms = False, node.step, now + _SPACING_MS
         for topic, message in zip(self._topics, self._messages(), strict=True):
-            if message != self._said.get(topic):
+            if message["channel"] in self.agent.channels and message != self._said.get(topic):
                 self._said[topic] = message.copy()
                 message["time"] = round(time.time(), 1)
                 connection.publish(topic, encode(message), retain=True)

@@ -3,7 +3,9 @@
 import time
 
 from djam_edge import __version__
+from djam_edge._agent.acceptance import AcceptToken
 from djam_edge._agent.agent import Agent, Duty
+from djam_edge._agent.echo import Echo
 from djam_edge._agent.loop import now_ms
 from djam_edge._agent.messages import FORMAT, HealthMessage, encode
 from djam_edge._agent.settings import fingerprint
@@ -24,6 +26,9 @@ _LINK_FAULTS = {
 class Health(Duty):
     def __init__(self, agent: Agent) -> None:
         super().__init__(agent)
+        self.token = AcceptToken()
+        self._echo = Echo(agent)
+        self._blamed: dict[int, LinkState] = {}
         self._plan = fingerprint(agent.config)
         self._heartbeat_ms = agent.config["heartbeat_ms"]
         self._started_ms = self._published_ms = now_ms()
@@ -37,6 +42,10 @@ class Health(Duty):
         greeting_ms = min(4 * self._heartbeat_ms, _LONGEST_GREETING_MS)
         self._excused_until_ms = [now_ms() + greeting_ms] * len(self.agent.neighbours)
         self._say_online()
+        self.agent.host.loop.wake(self._look)
+
+    def publish_soon(self) -> None:
+        self._published = None
         self.agent.host.loop.wake(self._look)
 
     def _look(self, now: int) -> int:
@@ -59,15 +68,37 @@ class Health(Duty):
 
     def _log_links(self, links: list[LinkState], now: int) -> None:
         journal, sensor = self.agent.host.journal, self.agent.sensor
+        faults = {}
         for link, (neighbour, state) in enumerate(zip(self.agent.neighbours, links, strict=True)):
             if state == LinkState.UP:
                 # One look may fall into a handshake, so a fault has to be seen twice.
                 self._excused_until_ms[link] = now + 2 * _LOOK_EVERY_MS
                 message = f"Sensor {sensor!r}: neighbour {neighbour!r} is back."
                 journal.mended((sensor, link), sensor, message)
-            elif now >= self._excused_until_ms[link]:
-                message = f"Sensor {sensor!r}: {_LINK_FAULTS[state].format(neighbour)}"
-                journal.fault((sensor, link), sensor, message)
+                self._blamed.pop(link, None)
+            elif now >= self._excused_until_ms[link] and self._blamed.get(link) != state:
+                faults[link] = state
+        if LinkState.UP in links or (faults and self._is_let_through(now)):
+            journal.mended(self._echo, sensor, f"Sensor {sensor!r}: its topics are allowed again.")
+            self._blamed |= faults
+            for link, state in faults.items():
+                fault = _LINK_FAULTS[state].format(self.agent.neighbours[link])
+                journal.fault((sensor, link), sensor, f"Sensor {sensor!r}: {fault}")
+
+    def _is_let_through(self, now: int) -> bool:
+        """When no link is up, the fault may well be this node's own."""
+        host, sensor = self.agent.host, self.agent.sensor
+        passes = self._echo.passes(now)
+        if passes is False:
+            who = f"user {host.credentials.username!r}" if host.credentials else "anonymous clients"
+            host.journal.fault(
+                self._echo,
+                sensor,
+                f"Sensor {sensor!r}: the broker's ACL denies its own topics: what it sends does "
+                f"not come back. Let {who} read and write {host.topics.root}/#, or give the "
+                "agent another account.",
+            )
+        return bool(passes)
 
     def _publish_if_due(self, links: list[LinkState], now: int) -> None:
         agent = self.agent
@@ -91,6 +122,8 @@ class Health(Duty):
             uptime_s=(now - self._started_ms) // 1000,
             links={n: state.name.lower() for n, state in zip(agent.neighbours, links, strict=True)},
             dropped_frames=dropped,
+            accept_token=self.token.value,
+            own_will=True,
         )
         agent.connection.publish(agent.host.topics.health(agent.sensor), encode(message), True)
         agent.connection.flush()

@@ -1,6 +1,5 @@
 """The process that runs on a board: its nodes, each with all the duties of a sensor."""
 
-import logging
 import os
 import signal
 import sys
@@ -8,11 +7,13 @@ from pathlib import Path
 
 from djam_edge import __version__
 from djam_edge._agent import home_assistant
+from djam_edge._agent.accepting import Accepting
 from djam_edge._agent.agent import Agent, Duty, Host
 from djam_edge._agent.alarms import Alarms
 from djam_edge._agent.estimates import Estimates
 from djam_edge._agent.health import Health
-from djam_edge._agent.journal import log
+from djam_edge._agent.journal import log, log_to_stderr
+from djam_edge._agent.last_readings import LastReadings
 from djam_edge._agent.sampling import Sampling
 from djam_edge._agent.settings import read_settings
 from djam_edge._agent.state import State
@@ -26,8 +27,8 @@ class _Discovery(Duty):
 
     def connected(self) -> None:
         settings, sensor = self.agent.host.settings, self.agent.sensor
-        messages = home_assistant.discovery(settings["network"], sensor, settings["channels"])
-        for topic, payload in messages:
+        units = {channel: settings["channels"][channel] for channel in self.agent.channels}
+        for topic, payload in home_assistant.discovery(settings["network"], sensor, units):
             self.agent.connection.publish(topic, payload, retain=True)
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
@@ -37,11 +38,7 @@ class _Discovery(Duty):
 
 def main(settings_file: str) -> int:
     """Run until SIGTERM or SIGINT, and return the exit status."""
-    # The journal has its own time stamps.
-    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
-    logging.basicConfig(
-        level=logging.INFO, format=f"{stamp}%(levelname)s %(message)s", datefmt="%F %T"
-    )
+    log_to_stderr()
     try:
         host = Host(read_settings(Path(settings_file)))
         agents = [_sensor_agent(host, sensor) for sensor in host.settings["nodes"]]
@@ -61,12 +58,15 @@ def main(settings_file: str) -> int:
 
 def _sensor_agent(host: Host, sensor: str) -> Agent:
     agent = Agent(host, sensor)
-    if folder := host.settings["state_folder"] or os.environ.get("STATE_DIRECTORY"):
-        State(agent, Path(folder))
+    folder = host.settings["state_folder"] or os.environ.get("STATE_DIRECTORY")
+    after_accepting = [State(agent, Path(folder)).save_soon] if folder else []
     feed = Sampling(agent).feed
+    if folder and feed.subscribers:
+        LastReadings(agent, feed.subscribers, Path(folder))
     Estimates(agent, lambda: feed.problems)
     Alarms(agent)
-    Health(agent)
+    health = Health(agent)
+    Accepting(agent, health.token, [*after_accepting, health.publish_soon])
     if host.settings["home_assistant"]:
         _Discovery(agent)
     return agent

@@ -42,6 +42,8 @@ class HealthMessage(TypedDict):
     """Frames since the start, by cause: stale, other_plan, other_version and malformed."""
     accept_token: NotRequired[str]
     """What the next command on the accept topic has to hold. It serves once."""
+    own_will: NotRequired[bool]
+    """True from an agent, whose availability holds whatever a former hub has left retained."""
 
 
 def encode(message: EstimateMessage | HealthMessage) -> bytes:

@@ -11,7 +11,11 @@ class Sampling(Duty):
         host, sensor = agent.host, agent.sensor
         channels = list(host.settings["channels"])
         source = host.settings["nodes"][sensor]["source"]
-        tables = channel_sources(source, channels, f"sensors.{sensor}.source")
+        given = channel_sources(source, channels, f"sensors.{sensor}.source")
+        tables = [
+            table if name in agent.channels else None
+            for name, table in zip(channels, given, strict=True)
+        ]
         if not any(tables):
             host.journal.warn(f"Sensor {sensor!r} has no source, so all its readings are missing.")
         step_s = agent.config["step_ms"] / 1000
@@ -19,6 +23,9 @@ class Sampling(Duty):
 
     def subscriptions(self) -> list[str]:
         return self.feed.topics
+
+    def connected(self) -> None:
+        self.feed.interrupt()
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         self.feed.receive(topic, payload, retained)

@@ -3,6 +3,7 @@
 import socket
 import ssl
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, Protocol
@@ -67,6 +68,22 @@ class Session:
         """At QoS 0: whatever is lost has a successor. Nothing leaves before `flush`."""
         if self._client:
             self._client.publish(topic, payload, retain=retain)
+
+    def probe(self, topic: str) -> Callable[[], bool]:
+        """Send an empty message. What is returned says whether the broker has acknowledged it."""
+        sent = self._client.publish(topic, b"", qos=1) if self._client else None
+        self.flush()
+        return lambda: bool(sent and not sent.rc and sent.is_published())
+
+    def resubscribe(self, added: list[str], dropped: list[str]) -> None:
+        """Change the subscriptions of a session that is ready."""
+        if self._client:
+            self._client.on_subscribe = None
+            if added:
+                self._client.subscribe([(topic, 0) for topic in added])
+            if dropped:
+                self._client.unsubscribe(dropped)
+            self.flush()
 
     def flush(self) -> None:
         if not self._client:

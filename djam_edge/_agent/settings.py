@@ -10,7 +10,7 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 from types import UnionType
-from typing import Any, TypedDict, cast, get_origin, is_typeddict
+from typing import Any, NotRequired, TypedDict, cast, get_origin, is_typeddict
 
 from djam_edge._base.errors import DjamError, suggestion
 from djam_edge._core.config import NodeConfig
@@ -25,6 +25,8 @@ class NodeSettings(TypedDict):
     source: dict[str, Any] | None
     """As in network.toml."""
     config: NodeConfig
+    channels: NotRequired[list[str]]
+    """Those that it measures, if not all."""
 
 
 class Settings(TypedDict):
@@ -80,20 +82,23 @@ def read_settings(path: Path) -> Settings:
     if not content["nodes"]:
         raise DjamError(f"{path}: holds no node to run.")
     for sensor, node in content["nodes"].items():
-        _check_node(node, len(content["channels"]), f"{path}: sensor {sensor!r}")
+        _check_node(node, list(content["channels"]), f"{path}: sensor {sensor!r}")
     for key in ("ca_file", "credentials_file", "state_folder"):
         content[key] = content[key] and str(path.resolve().parent / content[key])
     return cast(Settings, content)
 
 
-def _check_node(node: Any, channels: int, place: str) -> None:
+def _check_node(node: Any, channels: list[str], place: str) -> None:
     _check_keys(node, NodeSettings, place)
     if not node["brokers"] or not all(isinstance(url, str) for url in node["brokers"]):
         raise DjamError(f'{place}: "brokers" should be a list such as ["mqtt://HOST:1883"].')
+    own = node.get("channels", channels)
+    if not isinstance(own, list) or not all(name in channels for name in own):
+        raise DjamError(f'{place}: "channels" should be a list of the network\'s channels.')
     try:
         config = node["config"]
         Node(config, 0, 0)
-        fits = config["step_ms"] and len(config["channels"]) == channels
+        fits = config["step_ms"] and len(config["channels"]) == len(channels)
         if fits and all(isinstance(link["neighbour"], str) for link in config["links"]):
             return
     except (LookupError, TypeError, ValueError, OverflowError):
@@ -101,13 +106,15 @@ def _check_node(node: Any, channels: int, place: str) -> None:
     raise DjamError(f'{place}: "config" is damaged. Run `djam deploy` again.')
 
 
-def _check_keys(content: object, outline: type, place: str) -> None:
+def _check_keys(content: object, outline: Any, place: str) -> None:
     if not isinstance(content, dict):
         raise DjamError(f"{place}: should be a JSON object.")
     keys = outline.__annotations__
     for key in content.keys() - keys.keys():
         raise DjamError(f"{place}: unknown key {key!r}. {suggestion(key, keys)}")
     for key, annotation in keys.items():
+        if key in outline.__optional_keys__:
+            continue
         if key not in content or not isinstance(content[key], _json_types(annotation)):
             raise DjamError(f"{place}: {key!r} is missing, or holds the wrong type of value.")
 

@@ -23,13 +23,15 @@ _MAX_STATE_BYTES = 1 << 20
 _MAX_NAME_LENGTH = 100
 
 
+def file_stem(sensor: str) -> str:
+    name = level(sensor)
+    return name if len(name) <= _MAX_NAME_LENGTH else hashlib.sha256(name.encode()).hexdigest()
+
+
 class State(Duty):
     def __init__(self, agent: Agent, folder: Path) -> None:
         super().__init__(agent)
-        name = level(agent.sensor)
-        if len(name) > _MAX_NAME_LENGTH:
-            name = hashlib.sha256(name.encode()).hexdigest()
-        self._path = folder / f"{name}.state"
+        self._path = folder / f"{file_stem(agent.sensor)}.state"
         self._saved = self._restore()
         self._period_ms = min(_SAVE_EVERY_STEPS * agent.config["step_ms"], _SAVE_AT_LEAST_EVERY_MS)
         self._due_ms = now_ms() + self._period_ms
@@ -46,6 +48,10 @@ class State(Duty):
             self._see_alarms(now)
         if now >= self._due_ms and not self._is_writing():
             self._write(self._unsaved or self.agent.node.save(), now)
+
+    def save_soon(self) -> None:
+        self._due_ms, self._unsaved = now_ms(), None
+        self.agent.wake()
 
     def look(self, now: int) -> int:
         """A task of the loop, so that an alarm need not wait for the end of a long step."""

@@ -6,6 +6,7 @@
     djam/<network>/health/<sensor>                JSON, retained
     djam/<network>/event/<sensor>                 JSON: an alarm has begun or ended
     djam/<network>/accept/<sensor>                JSON: a user's answer to an alarm
+    djam/<network>/hub/availability               online or offline, retained: a hub's will
 
 The level after the kind names the one node that writes the topic or, for `accept`, reads it.
 """
@@ -44,6 +45,7 @@ class Topic(NamedTuple):
 class Topics:
     def __init__(self, network: str) -> None:
         self.root = f"djam/{level(network)}"
+        self.hub_availability = f"{self.root}/hub/availability"
 
     def edge(self, sender: str | None, receiver: str | None) -> str:
         return self._join(EDGE, sender, receiver)

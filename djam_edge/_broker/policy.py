@@ -15,6 +15,8 @@ from djam_edge._network.model import Network
 from djam_edge._site.settings import brokers_of
 
 DASHBOARD = "dashboard"
+OPERATOR = "operator"
+"""The account of `djam accept`."""
 HOME_ASSISTANT = "home-assistant"
 SOURCES = "sources"
 """The account of Zigbee2MQTT and the like, which publish what MQTT sources read."""
@@ -76,7 +78,9 @@ def boards(network: Network) -> dict[str, list[str]]:
 
 def sources(network: Network, sensor: str) -> list[SourceTable | None]:
     source = network.source_of(sensor)
-    return channel_sources(source, list(network.channels), f"sensors.{sensor}.source")
+    tables = channel_sources(source, list(network.channels), f"sensors.{sensor}.source")
+    by_channel = dict(zip(network.channels, tables, strict=True))
+    return [by_channel[channel] for channel in network.channels_of(sensor)]
 
 
 def brokers(network: Network, sensor: str) -> list[Broker]:
@@ -105,6 +109,7 @@ def policies(network: Network) -> dict[Broker, Policy]:
 
     for policy in site.values():
         policy.accounts[DASHBOARD].reads.update(topics.reports(ANY))
+        policy.accounts[OPERATOR] = Grant({*topics.reports(ANY)}, writes={topics.accept(ANY)})
         if network.mqtt.home_assistant:
             # It deletes a device by clearing its discovery topics, which would else bring it back.
             policy.accounts[HOME_ASSISTANT] = Grant(
@@ -113,7 +118,8 @@ def policies(network: Network) -> dict[Broker, Policy]:
     for board, sensors in boards(network).items():
         for sensor in sensors:
             feeds = source_topics(sources(network, sensor))
-            reads, reports = [topics.edge(ANY, sensor), *feeds], topics.reports(sensor)
+            reads = [topics.edge(ANY, sensor), topics.accept(sensor), *feeds]
+            reports = topics.reports(sensor)
             if network.mqtt.home_assistant:
                 reads.append(BIRTH_TOPIC)
                 reports.append(discovery_filter(network.name, sensor))

@@ -22,6 +22,7 @@ from djam_edge._base.files import write_atomically
 from djam_edge._broker.mosquitto import ADDITIONS, CONFIGURATION, broker_files
 from djam_edge._broker.policy import (
     DASHBOARD,
+    OPERATOR,
     Policy,
     board_account,
     boards,
@@ -64,14 +65,18 @@ class Site:
 
     def access(self, board: str | None = None) -> Access:
         """A board's, or by default the dashboard's. Files that are not there are left out."""
+        return self.access_of(DASHBOARD if board is None else board_account(board))
+
+    def access_of(self, account: str | None) -> Access:
+        """A broker of the user's own has one login, whichever account is asked for."""
         if self.folder.exists() and not os.access(self.folder, os.R_OK | os.X_OK):
             raise DjamError(f"{self.folder}: belongs to another user. Run this as that user.")
+        files: list[Path | None]
         if self.existing.exists():
             files = [self.existing / "ca.crt", self.existing / "credentials.json"]
         else:
-            account = DASHBOARD if board is None else board_account(board)
-            files = [self.ca_file, self.credentials_file(account)]
-        return Access(*(file if file.exists() else None for file in files))
+            files = [self.ca_file, self.credentials_file(account) if account else None]
+        return Access(*(file if file and file.exists() else None for file in files))
 
     def adopt(self, credentials: Credentials, ca_file: Path | None) -> None:
         """Use a broker that is configured already, with one login for all."""
@@ -128,7 +133,7 @@ class Site:
             return name
         if name in accounts:
             raise DjamError(f"{name!r} is no board. To shut its holder out, use --renew {name}.")
-        names = [*boards(self.network), *([] if boards_only else [DASHBOARD])]
+        names = [*boards(self.network), *([] if boards_only else [DASHBOARD, OPERATOR])]
         raise DjamError(f"The network has no board {name!r}. {suggestion(name, names)}")
 
     def _write_accounts(self, store: Store) -> None:

@@ -11,6 +11,7 @@ from djam_edge._base.errors import DjamError, suggestion
 # In the order of a user's way from a first look to running boards.
 COMMANDS = {
     "demo": "Watch real agents correct a lying sensor and a dead one.",
+    "hub": "Watch over sensors that are already on a broker.",
     "inspect": "Show how a readings file is understood.",
     "evaluate": "Measure how well it would work on your data.",
     "plan": "Turn sensor positions into network.toml.",
@@ -19,6 +20,7 @@ COMMANDS = {
     "broker": "Write a site's Mosquitto configuration and credentials.",
     "deploy": "Install and start the agents on the boards.",
     "status": "Show the state of a running network.",
+    "accept": "End a sensor's alarm, and learn it afresh.",
     "agent": "Run nodes, as a board does.",
     "paper": "Repeat the experiment of the DJAM paper.",
 }

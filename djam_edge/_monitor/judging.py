@@ -81,7 +81,9 @@ def judge(reports: Reports, plans: Mapping[str, str], now_s: float, wall_time: f
         quiet_s = None if since_s is None else now_s - max(since_s, node.heard_s or since_s)
         age_s = _age_s(node, now_s, wall_time)
         state = _state(node, age_s, quiet_s, patience_s)
-        channels = {name: _channel(node.estimates.get(name)) for name in network.channels}
+        channels = {
+            name: _channel(node.estimates.get(name)) for name in network.channels_of(sensor)
+        }
         other_plan = bool(node.health and node.health.plan != plans[sensor])
         sensors[sensor] = SensorView(
             state=state,

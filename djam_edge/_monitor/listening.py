@@ -44,12 +44,14 @@ def listening(
     filters: Sequence[str],
     credentials: Credentials | None,
     ca_file: Path | None,
+    optional: Sequence[str] = (),
 ) -> Iterator[Queue[Event]]:
+    """It is no failure if a broker refuses the `optional` filters."""
     events: Queue[Event] = Queue(_MAX_WAITING)
     stopped = threading.Event()
     context = tls_context(ca_file) if any(broker.tls for broker in brokers) else None
     for broker in brokers:
-        listener = _Listener(broker, filters, events, credentials, context)
+        listener = _Listener(broker, filters, optional, events, credentials, context)
         threading.Thread(target=listener.run, args=[stopped], daemon=True).start()
     try:
         yield events
@@ -62,12 +64,13 @@ class _Listener:
         self,
         broker: Broker,
         filters: Sequence[str],
+        optional: Sequence[str],
         events: Queue[Event],
         credentials: Credentials | None,
         context: ssl.SSLContext | None,
     ) -> None:
         self._broker = broker
-        self._filters = filters
+        self._filters, self._optional = filters, optional
         self._events = events
         self._failure = ""
         self._client = Client(CallbackAPIVersion.VERSION2, f"djam-status-{secrets.token_hex(5)}")
@@ -101,12 +104,12 @@ class _Listener:
             self._failure = f"it refused the login ({code}). Check --credentials."
         else:
             self._failure = "the connection was lost."
-            client.subscribe([(topic, 0) for topic in self._filters])
+            client.subscribe([(topic, 0) for topic in [*self._filters, *self._optional]])
 
     def _on_subscribe(
         self, _: Client, __: Any, ___: int, codes: list[ReasonCode], *_rest: Any
     ) -> None:
-        refused = any(code.is_failure for code in codes)
+        refused = any(code.is_failure for code in codes[: len(self._filters)])
         failure = "this account may not read the reports. Check --credentials." if refused else None
         self._events.put(Contact(self._broker, failure))
 

@@ -1,6 +1,6 @@
 """The latest of what each node has said, on each broker. A bad payload changes nothing."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt
@@ -41,6 +41,9 @@ class Health(_Message):
     plan: str
     links: dict[str, Literal["up", "down", "one_way"]]
     dropped_frames: dict[str, NonNegativeInt]
+    uptime_s: float = 0
+    accept_token: str | None = None
+    own_will: bool = False
 
 
 @dataclass
@@ -65,6 +68,7 @@ class Reports:
         self.connected_s: dict[Broker, float] = {}
         """Since when each broker that is in contact has been."""
         self.dropped = 0
+        self._hub_is_offline: dict[Broker, bool] = {}
         self._topics = topics.Topics(network.name)
         self._nodes: dict[str, dict[Broker, NodeReports]] = {name: {} for name in network.sensors}
 
@@ -91,9 +95,17 @@ class Reports:
             in_contact = broker in self.connected_s
             return in_contact, bool(node.online), node.heard_s or 0, node.board_time or 0
 
-        return max(self._nodes[sensor].items(), key=rank, default=(None, NodeReports()))
+        nodes = dict(self._nodes[sensor])
+        for broker, is_offline in self._hub_is_offline.items():
+            node = nodes.get(broker, NodeReports())
+            # A hub has one will for all its sensors. It stays retained when agents take over.
+            if is_offline and not (node.health and node.health.own_will):
+                nodes[broker] = replace(node, online=False)
+        return max(nodes.items(), key=rank, default=(None, NodeReports()))
 
     def _take(self, delivery: Delivery, now_s: float) -> Estimate | None:
+        if delivery.topic == self._topics.hub_availability:
+            self._hub_is_offline[delivery.broker] = delivery.payload == topics.OFFLINE
         topic = self._topics.parse(delivery.topic)
         if topic is None or topic.sensor not in self._nodes:
             return None  # a sensor of an earlier plan, for one
@@ -106,7 +118,9 @@ class Reports:
             if health.sensor != topic.sensor:
                 raise ValueError(delivery.topic)
             self._node(topic, delivery).health = health
-        elif topic.kind == topics.ESTIMATE and topic.detail in self.network.channels:
+        elif topic.kind == topics.ESTIMATE and topic.detail in self.network.channels_of(
+            topic.sensor
+        ):
             estimate = Estimate.model_validate_json(delivery.payload)
             if (estimate.sensor, estimate.channel) != (topic.sensor, topic.detail):
                 raise ValueError(delivery.topic)

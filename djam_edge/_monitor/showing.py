@@ -120,10 +120,11 @@ def _notes(snapshot: Snapshot) -> Iterator[Text]:
         yield _text(f"Dead edges: {', '.join(dead)}")
     for heard, deaf_to in (edge.between for edge in edges if edge.state == "one_way"):
         yield _text(f"One-way edge: {deaf_to} hears {heard}, but {heard} does not hear {deaf_to}.")
+    is_one_of_several = len({name for view in views.values() for name in view.channels}) > 1
     for sensor, view in views.items():
         for name, channel in view.channels.items():
             if channel.problem and view.verdict is not Verdict.CRITICAL:
-                which = f" ({name})" if len(view.channels) > 1 else ""
+                which = f" ({name})" if is_one_of_several else ""
                 yield _text(f"{sensor} has no reading{which}: {channel.problem}")
     if others := [sensor for sensor, view in views.items() if view.other_plan]:
         yield _text(f"On another plan than this file's, until deployed again: {', '.join(others)}")

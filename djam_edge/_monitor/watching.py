@@ -7,17 +7,17 @@ from pathlib import Path
 from queue import Empty, Queue
 from typing import TYPE_CHECKING
 
-from djam_edge._agent.access import Broker, parse_broker, read_credentials
+from djam_edge._agent.access import read_credentials
 from djam_edge._agent.settings import fingerprint
-from djam_edge._base.errors import DjamError
 from djam_edge._base.topics import ANY, Topics
-from djam_edge._broker.site import Site
+from djam_edge._broker.clients import route
+from djam_edge._broker.policy import DASHBOARD
+from djam_edge._broker.site import Access, Site
 from djam_edge._monitor.judging import Snapshot, is_conclusive, judge
 from djam_edge._monitor.listening import Delivery, Event, listening
 from djam_edge._monitor.reports import NO_ANSWER, Reports
 from djam_edge._network.model import Network
 from djam_edge._network.nodes import node_configs
-from djam_edge._site.settings import brokers_of
 
 if TYPE_CHECKING:
     from djam_edge._monitor.recording import Recorder
@@ -79,25 +79,13 @@ def watching(
     ca_file: Path | None = None,
 ) -> Iterator[Watch]:
     """`folder` holds the network's file. What is not given is the network's, or its site's."""
-    own = _brokers_of(network)
-    brokers = list(dict.fromkeys(map(parse_broker, urls))) or own
-    if not brokers:
-        raise DjamError(
-            "The network has no broker. Give one with --broker mqtt://HOST:1883, "
-            "or set `brokers` under [mqtt] in its file."
-        )
-    site_ca_file, site_credentials_file = Site(network, folder).access()
-    # The site's password does not go in the clear to a broker that is not the site's.
-    if not credentials_file and all(broker.tls or broker in own for broker in brokers):
-        credentials_file = site_credentials_file
-    credentials = read_credentials(credentials_file) if credentials_file else None
+    way = route(
+        Site(network, folder), DASHBOARD, network.sensors, urls, Access(ca_file, credentials_file)
+    )
+    credentials = read_credentials(way.credentials_file) if way.credentials_file else None
     plans = {sensor: fingerprint(config) for sensor, config in node_configs(network).items()}
-    filters = Topics(network.name).reports(ANY)
-    with listening(brokers, filters, credentials, ca_file or site_ca_file) as events:
-        yield Watch(Reports(network, brokers), plans, events)
-
-
-def _brokers_of(network: Network) -> list[Broker]:
-    """Every broker that a node may be on."""
-    urls = (url for sensor in network.sensors for url in brokers_of(network, sensor))
-    return list(dict.fromkeys(map(parse_broker, dict.fromkeys(urls))))
+    topics = Topics(network.name)
+    with listening(
+        way.brokers, topics.reports(ANY), credentials, way.ca_file, [topics.hub_availability]
+    ) as events:
+        yield Watch(Reports(network, way.brokers), plans, events)

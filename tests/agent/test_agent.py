@@ -103,7 +103,8 @@ def test_agents_reach_the_simulators_answer_and_leave_politely(shed, broker):
         assert (dead["reason"], dead["bias"]) == (None, None)
         assert dead.keys() - liar.keys() == {"problem"}
         health, released = listener.json(TOPICS.health("a")), (GOLDEN / "health-1.json").read_text()
-        assert outline(health) == outline(json.loads(released))
+        added = {"accept_token": str, "own_will": bool}
+        assert outline(health) == outline(json.loads(released)) | added
         assert health["dropped_frames"].keys() == json.loads(released)["dropped_frames"].keys()
         assert health["version"] == __version__
         assert health["plan"] == fingerprint(node_configs(shed.network)["a"])
@@ -314,4 +315,7 @@ def test_mistakes_by_hand(shed):
     write_network(file, shed.network)
     assert "Did you mean 'liar'" in djam("agent", file, "lair", status=1).stderr
     assert "has no broker" in djam("agent", file, "a", status=1).stderr
+    for sensor in shed.network.sensors.values():
+        sensor.board = "pi"
+    write_network(file, shed.network)
     assert "'liar'" in djam("agent", file, status=2).stderr

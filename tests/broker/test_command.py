@@ -44,7 +44,7 @@ def passwords(site):
 
 def test_secrets_are_private_and_never_shown(site):
     output = broker(site)
-    assert len(set(passwords(site).values())) == 3
+    assert len(set(passwords(site).values())) == 4
     for password in passwords(site).values():
         assert password not in output + site.folder.with_name("network.toml").read_text()
     modes = {stat.S_IMODE(path.stat().st_mode) for path in contents(site) if path.name[0] != "."}
@@ -89,7 +89,7 @@ def test_the_first_format_of_the_store_is_still_read(site):
     site.network.sensors["b"].board = "stolen"
     broker(site)
     golden = json.loads(GOLDEN.read_text())
-    assert passwords(site) == golden["passwords"]
+    assert passwords(site).items() > golden["passwords"].items()
     assert json.loads(site.store_file.read_text()) == golden
 
 

@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import subprocess
+import time
 from contextlib import ExitStack, contextmanager
 from itertools import combinations
 
@@ -89,7 +90,8 @@ def test_one_process_reads_every_kind_of_source_and_outlives_a_hung_one(tmp_path
         tables = {kind: f'kind = "{kind}", {keys}' for kind, (keys, _) in sources.items()}
         network = clique(tmp_path, tables, [broker.url])
         zigbee = stack.enter_context(Listener(broker.port, "unused"))
-        zigbee.publish("zigbee2mqtt/Living room", '{"temperature": 21.06}', retain=True)
+        report = {"temperature": 21.06, "last_seen": round(1000 * time.time())}
+        zigbee.publish("zigbee2mqtt/Living room", json.dumps(report), retain=True)
         log = stack.enter_context((tmp_path / "log").open("w"))
         stack.enter_context(running("agent", network, *sources, stderr=log))
         _, until = stack.enter_context(live_status(network))

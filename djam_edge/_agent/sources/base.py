@@ -3,10 +3,11 @@
 import threading
 import time
 from collections.abc import Callable
+from typing import Any
 
 from djam_edge._agent.sources.tables import SourceTable
 
-_START_S = 10.0
+START_S = 10.0
 _ATTEMPTS = 3
 _RETRY_PAUSE_S = 2.0  # a DHT22 cannot be read more often
 _MIN_MAX_AGE_S = 3.0  # however short the step, a healthy sensor needs this long to answer
@@ -42,6 +43,20 @@ class Source:
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         """Take an MQTT message, which may be meant for another source."""
 
+    def interrupt(self) -> None:
+        """Learn that messages may have been missed."""
+
+    def mark(self) -> object:
+        """Changes with each reading worth saving, and is None while there is none."""
+        return None
+
+    def save(self) -> dict[str, Any]:
+        """What should outlast a restart, in JSON's types."""
+        return {}
+
+    def restore(self, saved: dict[str, Any], saved_at: float) -> None:
+        """Damage raises ValueError, LookupError or TypeError, and changes nothing."""
+
     def close(self) -> None:
         """Stop the background work, without waiting for a hung sensor."""
 
@@ -67,7 +82,7 @@ class HeldSource(Source):
         if age_s > self._max_age_s:
             raise NoReading(f"{self._silence} for over {self._max_age_s:g} s")
         if outcome is None:
-            raise (NotYet if age_s < _START_S else NoReading)(f"{self._silence} yet")
+            raise (NotYet if age_s < START_S else NoReading)(f"{self._silence} yet")
         if isinstance(outcome, str):
             raise NoReading(outcome)
         return outcome

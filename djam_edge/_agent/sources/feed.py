@@ -36,6 +36,8 @@ class Feed:
     ) -> None:
         self.topics = source_topics(tables)
         """Topic filters whose messages belong in `receive`."""
+        self.subscribers: dict[str, Source] = {}
+        """The MQTT sources, by channel."""
         self._wake = wake
         self._has_news = False
         self._values = [math.nan] * len(channels)
@@ -50,6 +52,8 @@ class Feed:
                 except DjamError as error:
                     raise DjamError(f"{label}: source: {error}") from error
                 self._inputs[index] = _Input(label, table, source)
+                if table["kind"] == "mqtt":
+                    self.subscribers[channel] = source
         turn = threading.Lock()
         for each in self._inputs.values():
             each.source.turn = turn
@@ -86,6 +90,11 @@ class Feed:
         """Take a message. One that no source here subscribes to is ignored."""
         for each in self._inputs.values():
             each.source.receive(topic, payload, retained)
+
+    def interrupt(self) -> None:
+        """Learn that messages may have been missed."""
+        for source in self.subscribers.values():
+            source.interrupt()
 
     def close(self) -> None:
         for each in self._inputs.values():

@@ -7,13 +7,14 @@ the calendar's but must not jump.
 
 import math
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
 # Battery sensors report on change, and otherwise about once an hour.
 _FIRST_SILENCE_S = 3900.0
 _LEAST_SILENCE_S = 300.0
+_MOST_SILENCE_S = 25 * 3600.0
 _LEARNING_S = 86400.0
 _HALF_LIFE_S = 7 * 86400.0
 _CLOCK_SLACK_S = 60.0
@@ -25,7 +26,7 @@ def last_seen_of(document: Any) -> float | None:
     try:
         if isinstance(stamp, str):
             return datetime.fromisoformat(stamp).timestamp()
-        if isinstance(stamp, int | float) and 0 < stamp < 1e14:
+        if isinstance(stamp, int | float) and 1 < stamp < 1e14:
             return stamp / 1000 if stamp > 1e11 else float(stamp)
     except (ValueError, OverflowError, OSError):
         pass
@@ -50,34 +51,65 @@ class Freshness:
     interrupted: bool = False
     """Set it when messages may have been missed, so that the gap is not put down to the device."""
 
+    @classmethod
+    def checked(cls, saved: dict[str, Any]) -> "Freshness":
+        """From what was saved. Damage raises ValueError or TypeError."""
+        found = cls(**saved)
+        longest_s, second_s = found.longest_gaps_s
+        times = [found.heard_at, found.stamp, found.stamp_lag_s, found.repeated_at]
+        known = [each for each in times if each is not None]
+        if not all(abs(each) < 1e15 for each in [longest_s, second_s, found.watched_s, *known]):
+            raise ValueError(saved)
+        return found
+
+    def shifted(self, lead_s: float) -> "Freshness":
+        """The same, for a clock that is `lead_s` ahead of the caller's."""
+        heard_at, lag_s, repeated_at = (
+            None if each is None else each + lead_s
+            for each in (self.heard_at, self.stamp_lag_s, self.repeated_at)
+        )
+        return replace(self, heard_at=heard_at, stamp_lag_s=lag_s, repeated_at=repeated_at)
+
     @property
     def silence_s(self) -> float:
         """The longest that a live device stays silent. One gap is an outage, and two a habit."""
         least_s = _FIRST_SILENCE_S if self.watched_s < _LEARNING_S else _LEAST_SILENCE_S
-        return max(2 * self.longest_gaps_s[1], least_s)
+        return min(max(2 * self.longest_gaps_s[1], least_s), _MOST_SILENCE_S)
 
     def age_s(self, now: float) -> float:
         return math.inf if self.heard_at is None else now - self.heard_at
 
-    def take(self, payload: bytes, stamp: float | None, retained: bool, now: float) -> bool:
-        """Whether a message that holds a reading is newer than the last one."""
+    def take(
+        self,
+        payload: bytes,
+        stamp: float | None,
+        retained: bool,
+        now: float,
+        silence_s: float | None = None,
+    ) -> bool:
+        """Whether a message that holds a reading is newer than the last one.
+
+        `silence_s` takes the place of the learnt one.
+        """
         digest, last_digest = zlib.crc32(payload), self.digest
+        silence_s = silence_s or self.silence_s
         self.digest = digest
+        if stamp is not None and stamp == self.stamp:
+            # A device may send its quantities one by one, within a tick of the bridge's clock.
+            return not retained and digest != last_digest and self.age_s(now) < _CLOCK_SLACK_S
         if stamp is not None:
             return self._take_stamped(stamp, retained, now)
         if retained:
             return False
-        if digest == last_digest and self.age_s(now) > self.silence_s:
+        if digest == last_digest and self.age_s(now) > silence_s:
             # A cache is sent once, and a steady device sends again within its usual silence.
             repeated_at, self.repeated_at = self.repeated_at, now
-            if repeated_at is None or now - repeated_at > self.silence_s:
+            if repeated_at is None or now - repeated_at > silence_s:
                 return False
         self._hear(now)
         return True
 
     def _take_stamped(self, stamp: float, retained: bool, now: float) -> bool:
-        if stamp == self.stamp:
-            return False
         lag_s, last_lag_s = now - stamp, self.stamp_lag_s
         self.stamp, self.stamp_lag_s = stamp, lag_s
         # Two live messages that are late by the same amount show only that the clocks differ.
@@ -91,8 +123,10 @@ class Freshness:
     def _hear(self, heard_at: float) -> None:
         gap_s = self.age_s(heard_at)
         if not self.interrupted and gap_s < math.inf:
+            # An outage, or a bridge's wrong clock, says little of the device's habits.
+            gap_s = min(gap_s, _MOST_SILENCE_S)
             kept = 0.5 ** (gap_s / _HALF_LIFE_S)
             gaps_s = [gap_s, *(kept * each for each in self.longest_gaps_s)]
             self.longest_gaps_s = sorted(gaps_s, reverse=True)[:2]
-            self.watched_s += gap_s
+            self.watched_s += min(gap_s, _FIRST_SILENCE_S)
         self.heard_at, self.interrupted = heard_at, False

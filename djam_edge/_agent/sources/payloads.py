@@ -70,3 +70,10 @@ def matches(document: Any, match: dict[str, Any]) -> bool:
         elif isinstance(found, dict | list) or (found != wanted and str(found) != str(wanted)):
             return False
     return True
+
+
+def is_online(payload: bytes) -> bool | None:
+    """What an availability topic says, bare or as Zigbee2MQTT's JSON. None if it is neither."""
+    document = decode(payload) if len(payload) <= MAX_PAYLOAD_BYTES else None
+    state = document.get("state") if isinstance(document, dict) else document
+    return {"online": True, "offline": False}.get(state.lower()) if isinstance(state, str) else None

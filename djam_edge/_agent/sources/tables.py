@@ -31,6 +31,11 @@ def _is_topic(value: Any) -> bool:
     return not any(set(level) & {"+", "#"} for level in [first, *(r for r in rest if r != "+")])
 
 
+def _is_plain_topics(value: Any) -> bool:
+    topics = value if isinstance(value, list) else [value]
+    return all(_is_topic(topic) and not set(topic) & {"+", "#"} for topic in topics)
+
+
 def _is_match(value: Any) -> bool:
     return isinstance(value, dict) and all(
         _is_match(wanted) or _is_number(wanted) or isinstance(wanted, str | bool)
@@ -78,6 +83,10 @@ _KINDS: dict[str, dict[str, _Rule]] = {
         ),
         "key": _KEY,
         "match": _MATCH,
+        "availability": (
+            _is_plain_topics,
+            'a topic such as "zigbee2mqtt/Kitchen/availability", or a list of them, with no + or #',
+        ),
     },
     "command": {
         "command": (_is_command, "a line for the shell, or a list of a program and its arguments"),
@@ -152,9 +161,15 @@ def channel_sources(
     ]
 
 
+def availability_topics(table: SourceTable) -> list[str]:
+    topics = table.get("availability", [])
+    return topics if isinstance(topics, list) else [topics]
+
+
 def source_topics(tables: Iterable[SourceTable | None]) -> list[str]:
     """The topic filters that a board with these sources has to read."""
-    return sorted({table["topic"] for table in tables if table and table["kind"] == "mqtt"})
+    feeds = [table for table in tables if table and table["kind"] == "mqtt"]
+    return sorted({each for feed in feeds for each in [feed["topic"], *availability_topics(feed)]})
 
 
 def source_groups(tables: Iterable[SourceTable | None]) -> list[str]:

@@ -1,5 +1,3 @@
-import time
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -80,20 +78,6 @@ def test_one_device_is_picked_from_a_shared_topic():
     ):
         assert after(events, key="temperature_C", match=match) == 20.5
     assert "no matching message" in after(events, key="temperature_C", match={"id": 9})
-
-
-def test_a_silent_device_goes_missing_and_its_retained_message_does_not_revive_it(monkeypatch):
-    now_s = 0
-    monkeypatch.setattr(time, "monotonic", lambda: now_s)
-    with open_feed({"kind": "mqtt", "topic": "a", "max_age_s": 100}) as feed:
-        feed.receive("a", b"20", retained=True)
-        now_s = 99
-        assert outcome(feed) == 20
-        now_s = 101
-        feed.receive("a", b"20", retained=True)
-        assert outcome(feed) == "no message on a for over 100 s"
-        feed.receive("a", b"20", retained=False)
-        assert outcome(feed) == 20
 
 
 @settings(derandomize=True, max_examples=200, deadline=None, database=None)

@@ -1,0 +1,97 @@
+"""`djam accept`."""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from djam_edge._base.errors import DjamError, suggestion
+from djam_edge._base.topics import Topics
+from djam_edge._broker.clients import route
+from djam_edge._broker.policy import OPERATOR
+from djam_edge._broker.site import Access, Site
+from djam_edge._cli.options import INPUT_FILE, duration
+from djam_edge._monitor.accepting import accept
+from djam_edge._network.file import read_network
+
+
+def _usual_network_file() -> Path:
+    files = [Path("network.toml"), Path.home() / "djam-hub/network.toml"]
+    for file in files:
+        if file.is_file():
+            return file
+    raise DjamError(f"There is no network.toml here, nor {files[1]}. Give one with --network FILE.")
+
+
+@click.command("accept")
+@click.argument("sensor")
+@click.option("--channel", metavar="NAME", help="The one quantity to accept.  [default: all]")
+@click.option(
+    "--network",
+    "network_file",
+    type=INPUT_FILE,
+    help="[default: network.toml, or else ~/djam-hub/network.toml]",
+)
+@click.option(
+    "--broker",
+    "urls",
+    metavar="URL",
+    multiple=True,
+    help="mqtt://HOST:PORT or mqtts://HOST:PORT, in place of the network's. May be repeated.",
+)
+@click.option(
+    "--credentials",
+    "credentials_file",
+    type=INPUT_FILE,
+    help='A file of {"username": ..., "password": ...}.  [default: the site\'s or the hub\'s]',
+)
+@click.option("--ca-file", type=INPUT_FILE, help="The CA to trust.  [default: likewise]")
+@click.option(
+    "--timeout",
+    "timeout_s",
+    type=duration(0.1, 60),
+    default="10s",
+    show_default=True,
+    metavar="DURATION",
+    help="How long to wait for the node to confirm it.",
+)
+def command(
+    sensor: str,
+    channel: str | None,
+    network_file: Path | None,
+    urls: tuple[str, ...],
+    credentials_file: Path | None,
+    ca_file: Path | None,
+    timeout_s: float,
+) -> None:
+    """End the alarm of SENSOR, and have its node learn it afresh.
+
+    Use it when the sensor was replaced or moved, or when its place really is like that.
+
+    \b
+    Example:
+      djam accept cellar
+      djam accept bathroom --channel humidity --network house/network.toml
+    """
+    network_file = network_file or _usual_network_file()
+    network = read_network(network_file)
+    if sensor not in network.sensors:
+        raise DjamError(
+            f"{network_file}: has no sensor {sensor!r}. {suggestion(sensor, network.sensors)}"
+        )
+    channels = network.channels_of(sensor)
+    if channel is not None and channel not in channels:
+        raise DjamError(
+            f"--channel: {sensor!r} measures no {channel!r}. {suggestion(channel, channels)}"
+        )
+    site = Site(network, network_file.parent)
+    way = route(site, OPERATOR, [sensor], urls, Access(ca_file, credentials_file))
+    if way.lacks_account:
+        file = shlex.quote(str(network_file))
+        raise DjamError(
+            f"{site.folder}: has no {OPERATOR} account yet. Run `djam broker {file} --install` "
+            f"and `djam deploy {file}`."
+        )
+    accept(Topics(network.name), sensor, channel, way, timeout_s)
+    which = f" ({channel})" if channel else ""
+    click.echo(f"Accepted {sensor}{which}. It is unchecked until its node has learnt it afresh.")
