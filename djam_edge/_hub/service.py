@@ -158,10 +158,10 @@ def _hand_over(folder: Path, uid: int) -> None:
     descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
     try:
         os.chown(descriptor, uid, -1)
-        for name in os.listdir(descriptor):
-            found = os.stat(name, dir_fd=descriptor, follow_symlinks=False)
+        for entry in list(os.scandir(descriptor)):
+            found = entry.stat(follow_symlinks=False)
             if found.st_uid == 0 and stat.S_ISREG(found.st_mode) and found.st_nlink == 1:
-                os.chown(name, uid, -1, dir_fd=descriptor, follow_symlinks=False)
+                os.chown(entry.name, uid, -1, dir_fd=descriptor, follow_symlinks=False)
     finally:
         os.close(descriptor)
 

@@ -16,6 +16,7 @@ _HARMLESS_FILTER = re.compile(
     r"\|(?:float|int|round|is_defined|default|d|trim|string)"
     rf"(?:\((?:{_ARGUMENT}(?:,{_ARGUMENT})*)?\))?$"
 )
+_OTHER_BASE = re.compile(r"base=|\bint\([^(),]*,")
 _WRAPPED = re.compile(rf"(?:float|int)?\((?P<inner>.+?)(?:,{_ARGUMENT})?\)")
 _NO_NEWS = re.compile(rf"|{_QUOTED}|[Nn]one|this\.state|states\((?:{_QUOTED}|entity_id)\)")
 _IS_THERE = re.compile(
@@ -75,6 +76,8 @@ def _without_spare_spaces(template: str) -> str:
 
 
 def _value(expression: str) -> Pick | None:
+    if _OTHER_BASE.search(expression):
+        return None
     while True:
         if harmless := _HARMLESS_FILTER.search(expression):
             expression = expression[: harmless.start()]
