@@ -41,6 +41,8 @@ class Alarms:
         """Call it at each step. `listening_s` is how long the hub has been hearing the broker."""
         memory, row, alarm = series.memory, series.row, series.memory.alarm
         trouble = Reason(row.reason).name.lower() if row.status == Status.SUSPECT else None
+        if row.reason == Reason.SPIKE and not alarm:  # one reading, however long it is held
+            return None
         if row.status == Status.MISSING:
             # Silence counts only once the hub has been listening for it.
             listened_s, freshness = min(listening_s, now - memory.known_since), memory.freshness

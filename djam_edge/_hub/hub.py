@@ -181,7 +181,9 @@ class Hub:
             now=0,
             members=self.roster.members(self.inputs.entities),
         )
-        self._digest = hashlib.sha256(json.dumps(self._request).encode()).hexdigest()
+        self._digest = hashlib.sha256(
+            json.dumps(self._request | {"folder": ""}).encode()
+        ).hexdigest()
 
     def _step(self) -> None:
         now = self.clock.now

@@ -207,10 +207,8 @@ def test_the_folder_of_format_1_opens_with_its_fit_and_its_alarm(tmp_path):
     database = sqlite3.connect(tmp_path / history.FILE_NAME)
     database.executescript((GOLDEN / "hub-history-1.sql").read_text("utf-8"))
     database.close()
-    site = Site(tmp_path)
-    site.elapsed_s, site.faults["Office"] = 28 * HOUR_S, lambda value, _: value + 3
-    site.kill()
-    site.start()
+    site = Site(tmp_path, elapsed_s=28 * HOUR_S + 60)
+    site.faults["Office"] = lambda value, _: value + 3
     site.run(0.5)
     assert site.verdict("Hall") == OK
     assert site.verdict("Office") == ("suspect", "offset")

@@ -49,13 +49,13 @@ class Site:
 
     is_connected = True
 
-    def __init__(self, folder, days=8, seed=0):
+    def __init__(self, folder, days=8, seed=0, elapsed_s=0):
         self.folder, self.truth = folder, temperatures(days, seed)
         self.names = dict(enumerate(ROOMS))
         self.faults = {}
         """By room, a function of the true value and the time that gives the reading, or None."""
         self.retained, self.events, self.fits = {}, [], 0
-        self.elapsed_s, self.calendar_error_s = 0, 0
+        self.elapsed_s, self.calendar_error_s = elapsed_s, 0
         update_settings(folder, step_s=STEP_S)
         self.start()
 
