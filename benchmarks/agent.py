@@ -180,7 +180,7 @@ def compare(network: Network, url: str, folder: Path) -> None:
         print(f"At rest, with a step of 10 s: {share:.3%} of a core (target: under 0.5%)")
         print(
             f"Resident memory: agent {ours:.1f} MiB, bare paho {theirs:.1f} MiB, "
-            f"ratio {ours / theirs:.2f} (target: at most 1.20); "
+            f"ratio {ours / theirs:.2f} (target: at most 1.15); "
             f"eight nodes in one process {resident_mib(eight):.1f} MiB"
         )
 

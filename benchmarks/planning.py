@@ -1,6 +1,8 @@
 """How planning and simulating grow with the network, beside NumPy's covariance of the history.
 
-python benchmarks/planning.py    about 90 s
+OMP_NUM_THREADS=1 python benchmarks/planning.py
+
+Times are processor time, so that other work on the machine hardly counts.
 """
 
 import resource
@@ -31,16 +33,16 @@ def field(sensors: int, steps: int) -> tuple[Positions, Readings]:
 
 def measure(sensors: int, steps: int, simulated_steps: int) -> None:
     positions, history = field(sensors, steps)
-    began = time.perf_counter()
+    began = time.process_time()
     np.cov(np.nan_to_num(history.values[..., 0]).T)
-    covariance_s, began = time.perf_counter() - began, time.perf_counter()
+    covariance_s, began = time.process_time() - began, time.process_time()
     network = plan(positions, history)
     choose_method(network)
-    plan_s = time.perf_counter() - began
+    plan_s = time.process_time() - began
     readings = field(sensors, simulated_steps)[1]
-    began = time.perf_counter()
+    began = time.process_time()
     simulate(network, readings)
-    each_us = 1e6 * (time.perf_counter() - began) / readings.values.size
+    each_us = 1e6 * (time.process_time() - began) / readings.values.size
     peak_mib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
         f"{sensors:,} sensors, {steps:,} steps: planned in {plan_s:.1f} s "
