@@ -30,7 +30,7 @@ def add_channels(
     }
     is_blind = positions.coordinates is None and history is None
     if is_blind:  # the planner needs some map, but none of it is kept
-        row_of_points = np.column_stack([np.arange(len(old.sensors)), np.zeros(len(old.sensors))])
+        row_of_points = np.array([(row, 0) for row in range(len(old.sensors))], dtype=float)
         positions = replace(positions, coordinates=row_of_points)
     new = plan(
         replace(positions, extras=heights),
