@@ -1,5 +1,7 @@
 """An alarm reaches the disk soon, and a flapping sensor cannot wear the disk out."""
 
+import json
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -75,7 +77,7 @@ def test_a_flapping_sensor_gets_few_writes_and_its_last_alarm_is_still_saved(boa
 def test_a_fault_survives_a_kill(shed, mosquitto):
     """A node that starts afresh takes a jump for a spike. One that remembers knows better."""
     shed.network.step_s, shed.network.heartbeat_s = 3.0, 1.0  # no periodic save for 3 minutes
-    shed.network.sensors["liar"].source = {"kind": "mqtt", "topic": "zigbee/liar"}
+    shed.network.sensors["liar"].source = {"kind": "mqtt", "topic": "zigbee/liar", "key": "t"}
     shed.network.channels["value"].hold_s = 1.0
     stuck = "suspect", "stuck"
     folder, topic = shed.folder / "state", TOPICS.estimate("liar", "value")
@@ -83,7 +85,8 @@ def test_a_fault_survives_a_kill(shed, mosquitto):
 
         def verdicts(reading, is_enough):
             """Those of a new agent, while the sensor gives this reading."""
-            listener.publish("zigbee/liar", reading, retain=True)
+            report = json.dumps({"t": reading, "last_seen": time.time()})
+            listener.publish("zigbee/liar", report, retain=True)
             listener.latest.pop(topic, None)
             process = shed.start("liar", mosquitto.url, sensors=["liar"], state_folder=folder)
             seen = []
