@@ -11,6 +11,7 @@ PACKAGE = Path(__file__).parents[1] / "djam_edge"
 LAYERS = [
     ["_cli"],
     ["_hub"],
+    ["_page"],
     ["_testbed", "_deployment", "_monitor", "_evaluation", "_reports"],
     ["_broker"],
     ["_site"],

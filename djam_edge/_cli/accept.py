@@ -13,6 +13,7 @@ from djam_edge._broker.site import Access, Site
 from djam_edge._cli.options import INPUT_FILE, duration
 from djam_edge._monitor.accepting import accept
 from djam_edge._network.file import read_network
+from djam_edge._network.model import Network
 
 
 def _usual_network_file() -> Path:
@@ -21,6 +22,38 @@ def _usual_network_file() -> Path:
         if file.is_file():
             return file
     raise DjamError(f"There is no network.toml here, nor {files[1]}. Give one with --network FILE.")
+
+
+def accept_sensor(
+    network: Network,
+    network_file: Path,
+    urls: tuple[str, ...],
+    given: Access,
+    sensor: str,
+    channel: str | None,
+    timeout_s: float = 10,
+) -> str:
+    """Say what has been done."""
+    if sensor not in network.sensors:
+        raise DjamError(
+            f"{network_file}: has no sensor {sensor!r}. {suggestion(sensor, network.sensors)}"
+        )
+    channels = network.channels_of(sensor)
+    if channel is not None and channel not in channels:
+        raise DjamError(
+            f"--channel: {sensor!r} measures no {channel!r}. {suggestion(channel, channels)}"
+        )
+    site = Site(network, network_file.parent)
+    way = route(site, OPERATOR, [sensor], urls, given)
+    if way.lacks_account:
+        file = shlex.quote(str(network_file))
+        raise DjamError(
+            f"{site.folder}: has no {OPERATOR} account yet. Run `djam broker {file} --install` "
+            f"and `djam deploy {file}`."
+        )
+    accept(Topics(network.name), sensor, channel, way, timeout_s)
+    which = f" ({channel})" if channel else ""
+    return f"Accepted {sensor}{which}. It is unchecked until its node has learnt it afresh."
 
 
 @click.command("accept")
@@ -75,23 +108,5 @@ def command(
     """
     network_file = network_file or _usual_network_file()
     network = read_network(network_file)
-    if sensor not in network.sensors:
-        raise DjamError(
-            f"{network_file}: has no sensor {sensor!r}. {suggestion(sensor, network.sensors)}"
-        )
-    channels = network.channels_of(sensor)
-    if channel is not None and channel not in channels:
-        raise DjamError(
-            f"--channel: {sensor!r} measures no {channel!r}. {suggestion(channel, channels)}"
-        )
-    site = Site(network, network_file.parent)
-    way = route(site, OPERATOR, [sensor], urls, Access(ca_file, credentials_file))
-    if way.lacks_account:
-        file = shlex.quote(str(network_file))
-        raise DjamError(
-            f"{site.folder}: has no {OPERATOR} account yet. Run `djam broker {file} --install` "
-            f"and `djam deploy {file}`."
-        )
-    accept(Topics(network.name), sensor, channel, way, timeout_s)
-    which = f" ({channel})" if channel else ""
-    click.echo(f"Accepted {sensor}{which}. It is unchecked until its node has learnt it afresh.")
+    given = Access(ca_file, credentials_file)
+    click.echo(accept_sensor(network, network_file, urls, given, sensor, channel, timeout_s))

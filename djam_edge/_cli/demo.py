@@ -1,6 +1,10 @@
 """`djam demo`."""
 
+import os
+import sys
+import threading
 import time
+import webbrowser
 from pathlib import Path
 
 import click
@@ -33,9 +37,15 @@ _MARKS = {Status.OK: " ", Status.SUSPECT: "!", Status.MISSING: "~", Status.UNCHE
 @click.option(
     "--broker",
     type=click.Choice(["mosquitto", "embedded"]),
-    help="[default: mosquitto if it is installed, else embedded]",
+    help="[default: mosquitto if it is installed, else embedded; embedded with --live]",
 )
-def command(report: Path | None, broker: str | None) -> None:
+@click.option(
+    "--live",
+    "is_live",
+    is_flag=True,
+    help="Open the page of a small house, and break its sensors yourself. It runs until Ctrl-C.",
+)
+def command(report: Path | None, broker: str | None, is_live: bool) -> None:
     """Watch thirty real agents correct a lying sensor and a dead one.
 
     It needs no input, and ends by itself in about 20 seconds.
@@ -43,7 +53,16 @@ def command(report: Path | None, broker: str | None) -> None:
     \b
     Example:
       djam demo --report demo.html
+      djam demo --live
     """
+    if is_live:
+        if report:
+            raise click.UsageError("--live writes no report. Give one of --live and --report.")
+        from djam_edge._hub.demo import run_demo
+
+        click.echo("A house of 12 thermometers and a hub. Living through their first week...")
+        run_demo(broker == "mosquitto", _open_page)
+        return
     check_outputs([report], [])
     console = Console(highlight=False)
     console.print("A greenhouse with 30 thermometers, each an agent that talks only to neighbours.")
@@ -64,7 +83,15 @@ def command(report: Path | None, broker: str | None) -> None:
     if report:
         write_report(report, network, bed.estimates, title="Demo greenhouse")
         console.print(f"Wrote {report}.", markup=False)
+    console.print("Break sensors yourself, in a browser: djam demo --live")
     console.print("Next, with your own data: djam evaluate sensors.csv readings.csv")
+
+
+def _open_page(url: str) -> None:
+    click.echo(f"The page is at {url}\nFreeze, drift or unplug a sensor there. Ctrl-C ends it.")
+    # With no screen, Python would start a text browser in this terminal.
+    if sys.platform != "linux" or {"BROWSER", "DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys():
+        threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
 
 
 def _show(bed: FieldBed, house: scene.Greenhouse, live: Live) -> None:

@@ -17,6 +17,7 @@ from djam_edge._cli.options import (
     INPUT_FILE,
     INPUT_FILE_OR_FOLDER,
     OUTPUT_FILE,
+    checked_by,
     duration,
     reading_options_but,
     warn,
@@ -25,6 +26,7 @@ from djam_edge._hub import folder as files
 from djam_edge._hub.clock import Clock
 from djam_edge._hub.history import History
 from djam_edge._hub.settings import STEP_RANGE_S, read_settings, update_settings
+from djam_edge._page.address import USUAL_ADDRESS, address_or_off
 from djam_edge._site.processes import become
 from djam_edge._tables.options import ReadOptions
 
@@ -95,6 +97,13 @@ def _save_secrets(
     multiple=True,
     help="An Apprise address for alarms, such as ntfy://TOPIC. May be repeated.",
 )
+@click.option(
+    "--web",
+    type=checked_by(address_or_off),
+    metavar="HOST:PORT",
+    help="Where to serve the page, or off. Beyond loopback it demands a token.  "
+    f"[default: {USUAL_ADDRESS}]",
+)
 @click.option("--install", is_flag=True, help="Make it a systemd service on this machine.")
 @click.option(
     "--replay",
@@ -118,6 +127,7 @@ def command(
     folder: Path | None,
     step_s: float | None,
     urls: tuple[str, ...],
+    web: str | None,
     install: bool,
     recording: Path | None,
     output: Path | None,
@@ -137,11 +147,11 @@ def command(
     """
     if bool(recording) != bool(output):
         raise click.UsageError("--replay and -o go together.")
-    if recording and (install or broker or user or ca_file or urls):
+    if recording and (install or broker or user or ca_file or urls or web):
         raise click.UsageError("A replay uses no broker. Give only --folder, --step and --history.")
     check_outputs([output], [recording, export])
     log_to_stderr()
-    chosen = {"broker": broker and str(parse_broker(broker)), "step_s": step_s}
+    chosen = {"broker": broker and str(parse_broker(broker)), "step_s": step_s, "web": web}
 
     def prepare(history: History, clock: Clock) -> None:
         if export:

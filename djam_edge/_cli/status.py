@@ -1,9 +1,11 @@
 import json
 import math
 import signal
-from collections.abc import Iterable, Mapping
+import time
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 import click
@@ -13,11 +15,16 @@ from rich.live import Live
 from djam_edge._base.durations import parse_duration
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import check_outputs
+from djam_edge._broker.site import Access
+from djam_edge._cli.accept import accept_sensor
 from djam_edge._cli.options import INPUT_FILE, OUTPUT_FILE, checked_by
-from djam_edge._monitor.judging import Snapshot, Verdict
 from djam_edge._monitor.showing import render, summary
+from djam_edge._monitor.snapshot import Snapshot, Verdict
 from djam_edge._monitor.watching import watching
 from djam_edge._network.file import read_network
+from djam_edge._network.model import Network
+from djam_edge._page.address import USUAL_ADDRESS, Address, parse_address
+from djam_edge._page.view import Action
 
 _LOOK_S = 5.0
 _LINES_BESIDE_THE_TABLE = 8
@@ -32,6 +39,15 @@ class _CannotTell(click.ClickException):
 @click.option("--live", is_flag=True, help="Keep showing it, until Ctrl-C.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON; with --live, a line a second.")
 @click.option(
+    "--web",
+    "address",
+    type=checked_by(parse_address),
+    is_flag=False,
+    flag_value=USUAL_ADDRESS,
+    metavar="[HOST:PORT]",
+    help=f"Serve a live page, until Ctrl-C.  [alone: {USUAL_ADDRESS}]",
+)
+@click.option(
     "--record",
     "record_file",
     type=OUTPUT_FILE,
@@ -42,7 +58,7 @@ class _CannotTell(click.ClickException):
     "timeout_s",
     type=checked_by(parse_duration),
     metavar="DURATION",
-    help="How long to wait for nodes.  [default: 5s; no limit with --live or --record]",
+    help="How long to wait for nodes.  [default: 5s; no limit with --live, --web or --record]",
 )
 @click.option(
     "--broker",
@@ -62,6 +78,7 @@ def command(
     network_file: Path,
     live: bool,
     as_json: bool,
+    address: Address | None,
     record_file: Path | None,
     timeout_s: float | None,
     urls: tuple[str, ...],
@@ -80,6 +97,7 @@ def command(
     \b
     Example:
       djam status network.toml
+      djam status network.toml --web
       djam status network.toml --live --record estimates.csv
     """
     try:
@@ -97,11 +115,15 @@ def command(
                 watching(network, network_file.parent, urls, credentials_file, ca_file)
             )
             watch.recorder = recorder
-            if live or record_file:
+            if live or record_file or address:
                 for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
                     if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
                         signal.signal(number, lambda *_: watch.stop())
                 snapshots = watch.follow(math.inf if timeout_s is None else timeout_s)
+                if address:
+                    given = Access(ca_file, credentials_file)
+                    accept = partial(accept_sensor, network, network_file, urls, given)
+                    snapshots = _served(snapshots, address, network, accept)
                 last = _show_each(snapshots, units, as_json) if live else _report_changes(snapshots)
             else:
                 last = watch.look(_LOOK_S if timeout_s is None else timeout_s)
@@ -112,6 +134,23 @@ def command(
     elif not live:
         click.echo(json.dumps(asdict(last), indent=2))
     raise SystemExit(last.verdict.exit_status)
+
+
+def _served(
+    snapshots: Iterator[Snapshot], address: Address, network: Network, accept: Action
+) -> Iterator[Snapshot]:
+    """Each is shown on the page as it passes."""
+    from djam_edge._page.boards import Boards  # slow to import, and monitoring calls this often
+    from djam_edge._page.server import Server
+
+    server, first = Server(address), next(snapshots)
+    boards = Boards(network, accept, first, time.time())
+    server.serve(boards)
+    click.echo(f"The page is at {server.link}", err=True)
+    yield first
+    for snapshot in snapshots:
+        boards.take(snapshot, time.time())
+        yield snapshot
 
 
 def _console() -> Console:
@@ -137,7 +176,7 @@ def _show_each(snapshots: Iterable[Snapshot], units: Mapping[str, str], as_json:
 
 
 def _report_changes(snapshots: Iterable[Snapshot]) -> Snapshot:
-    """While recording, a line on standard error whenever the summary changes."""
+    """While recording or serving, a line on standard error whenever the summary changes."""
     said = ""
     for snapshot in snapshots:
         if said != (said := summary(snapshot).plain):

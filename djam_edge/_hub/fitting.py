@@ -26,6 +26,7 @@ from djam_edge._hub.history import Reader, reading
 from djam_edge._hub.plans import Member, Plan, PlannedNode, PlannedSensor, Request
 from djam_edge._hub.quantities import RANGES, UNITS
 from djam_edge._network.file import usual_heartbeat_s, write_network
+from djam_edge._network.geometry import metres
 from djam_edge._network.model import Channel, Network
 from djam_edge._network.nodes import node_configs
 from djam_edge._planning.planner import checked, plan
@@ -244,16 +245,19 @@ def make_plan(request: Request) -> Plan:
                 parts[-1].add_group(members)
     nodes = [node for part in parts for node in part.nodes()]
     notes = [f"{part.name}: {note}" for part in parts for note in part.notes]
-    sensors = {}
+    sensors, places = {}, {}
     try:
         network = _merged(request, parts)
+        places = dict(zip(network.sensors, metres(network).round(4).tolist(), strict=True))
         for name, config in node_configs(network).items():
             neighbours = [link["neighbour"] for link in config["links"]]
             sensors[name] = PlannedSensor(fingerprint=fingerprint(config), neighbours=neighbours)
         write_network(folder / "network.toml", network)
     except DjamError as error:  # the hub itself can do without that file
         notes.append(f"network.toml is out of date. {error}")
-    return Plan(made_at=request["now"], digest="", nodes=nodes, sensors=sensors, notes=notes)
+    return Plan(
+        made_at=request["now"], digest="", nodes=nodes, sensors=sensors, notes=notes, places=places
+    )
 
 
 if __name__ == "__main__":

@@ -61,6 +61,7 @@ class Hub:
         self.alarms = Alarms(history)
         self.publisher = Publisher(settings.name, outlet, history, clock)
         self.nodes = Nodes([], {})
+        self.places: dict[str, list[float]] = {}
         self.steps = 0
         self._outlet, self._fitter = outlet, fitter
         self._plan_digest, self._planned_at, self._no_fit_before = "", -math.inf, -math.inf
@@ -69,10 +70,10 @@ class Hub:
         self._noted: set[str] = set()
         self._listening_since = self._changes_due_at = self._early_step_at = math.inf
         self._next_step_at = self._after(settings.step_s)
-        self._sample_s = max(
+        self.sample_s = max(
             settings.step_s, min(_SAMPLE_STEPS * settings.step_s, _LONGEST_SAMPLE_S)
         )
-        self._next_sample_at, self._samples = self._after(self._sample_s), 0
+        self._next_sample_at, self._samples = self._after(self.sample_s), 0
         self._said_of_learning: tuple[int, int] | None = None
         if plan := history.fact("plan"):
             self._take_up(plan)
@@ -134,7 +135,7 @@ class Hub:
             self._next_step_at, self._early_step_at = self._after(self.settings.step_s), math.inf
             self._step()
         if now >= self._next_sample_at:
-            self._next_sample_at = self._after(self._sample_s)
+            self._next_sample_at = self._after(self.sample_s)
             self._record()
         self._fit_if_due()
         return min(self._changes_due_at, self._next_step_at, self._early_step_at)
@@ -227,9 +228,9 @@ class Hub:
             self.save()
 
     def _record(self) -> None:
-        time = int(self.clock.now // self._sample_s * self._sample_s)
+        time = int(self.clock.now // self.sample_s * self.sample_s)
         for series in self.active:
-            series.memory.recorded_s += self._sample_s * (series.row.status != Status.MISSING)
+            series.memory.recorded_s += self.sample_s * (series.row.status != Status.MISSING)
         self.history.add_samples(
             Sample(time, series.number, *series.row[:5]) for series in self.active
         )
@@ -241,7 +242,7 @@ class Hub:
         self._log_learning()
 
     def _write(self) -> None:
-        kept_s = min(KEEP_S, MAX_SAMPLES * self._sample_s / max(len(self.inputs.entities), 1))
+        kept_s = min(KEEP_S, MAX_SAMPLES * self.sample_s / max(len(self.inputs.entities), 1))
         self.history.set_fact("moment", self.clock.moment)
         self.history.write(forget_before=self.clock.now - kept_s)
 
@@ -294,4 +295,5 @@ class Hub:
         self.nodes = Nodes(
             plan["nodes"], {each.number: each for each in self.roster.known.values()}
         )
+        self.places = plan.get("places", {})
         self.publisher.expect(plan["sensors"])

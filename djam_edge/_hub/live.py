@@ -30,6 +30,7 @@ from djam_edge._hub.history import History
 from djam_edge._hub.hub import Hub
 from djam_edge._hub.notifications import Notifier
 from djam_edge._hub.plans import Plan, Request
+from djam_edge._hub.serving import serve_page
 from djam_edge._hub.settings import FILE_NAME, read_settings
 from djam_edge._site.processes import python_module
 
@@ -55,6 +56,7 @@ class Live:
 
         self._clock = Clock.real(history.fact("moment"))
         self.hub = Hub(folder, settings, history, self._clock, self, self._start_fit)
+        self.page = serve_page(self.hub, self.loop)
         broker, topics = parse_broker(settings.broker), Topics(settings.name)
         login = Login(
             sensor="the hub",
@@ -121,7 +123,10 @@ class Live:
             self._was_connected = False
             self.hub.disconnected()
         self._follow_settings()
-        return min(int(1000 * (self.hub.run_due() - self._clock.now)) + 1, _LOOK_MS)
+        due_at = self.hub.run_due()
+        if self.page:
+            self.page.refresh(self.is_connected)
+        return min(int(1000 * (due_at - self._clock.now)) + 1, _LOOK_MS)
 
     def _send(self, _: int) -> int:
         connection = self._connection

@@ -11,6 +11,7 @@ from djam_edge._core.network import Wiring
 from djam_edge._core.node import Node
 from djam_edge._hub.plans import PlannedNode
 from djam_edge._hub.series import Series
+from djam_edge._page.view import shares_of
 
 
 class Nodes:
@@ -21,7 +22,9 @@ class Nodes:
         self.fitted = {by_number[each["number"]] for each in planned if each["fitted"]}
         self.tolerances: dict[Series, float] = {}
         self.neighbours: dict[Series, list[Series]] = defaultdict(list)
+        self.shares: dict[Series, list[float]] = {}
         for series, each in zip(self.series, planned, strict=True):
+            self.shares[series] = shares_of(each["config"]["links"], 0)
             self.tolerances[series] = each["config"]["tolerance"][0]
             for link in each["config"]["links"]:
                 self.neighbours[series].append(by_number[int(link["neighbour"])])

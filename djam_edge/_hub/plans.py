@@ -1,6 +1,6 @@
 """What the hub asks of a fit, and what it gets back. Both cross between processes as JSON."""
 
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from djam_edge._core.config import NodeConfig
 
@@ -51,3 +51,5 @@ class Plan(TypedDict):
     nodes: list[PlannedNode]
     sensors: dict[str, PlannedSensor]
     notes: list[str]
+    places: NotRequired[dict[str, list[float]]]
+    """Where the page draws each sensor. The hub itself lacks the libraries to lay them out."""

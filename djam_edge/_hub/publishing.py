@@ -25,7 +25,7 @@ from djam_edge._hub.series import Series
 
 _RETRACTING_AFTER_S = 120
 """Announcements take a while to come, and Home Assistant forgets a retracted entity's settings."""
-_FIRST_TOLERANCE = 0.001
+FIRST_TOLERANCE = 0.001
 _MOST_TROUBLE_SHOWN = 20
 
 
@@ -90,7 +90,7 @@ class Publisher:
         time = self._time()
         for name, entities in self._sensors.items():
             for series in entities:
-                tolerance = tolerances.get(series, _FIRST_TOLERANCE)
+                tolerance = tolerances.get(series, FIRST_TOLERANCE)
                 message = estimate_message(
                     name, series.channel, step, series.row, tolerance, series.problem
                 )

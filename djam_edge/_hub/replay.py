@@ -13,6 +13,7 @@ from typing import BinaryIO, NamedTuple
 from paho.mqtt.client import topic_matches_sub
 
 from djam_edge._agent.journal import log
+from djam_edge._base.cells import text_cell
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import replacing
 from djam_edge._core.config import Reason, Status
@@ -21,7 +22,6 @@ from djam_edge._hub.fitting import make_plan
 from djam_edge._hub.history import History
 from djam_edge._hub.hub import Hub
 from djam_edge._hub.settings import Settings
-from djam_edge._tables.writing import text_cell
 
 _MAX_LINE_BYTES = 2_000_000
 _LONGEST_LULL_S, _LONGEST_REORDERING_S = 7 * 86400, 60

@@ -12,17 +12,20 @@ from djam_edge._base.errors import DjamError, suggestion
 from djam_edge._base.files import write_atomically
 from djam_edge._hub.entities import Entity
 from djam_edge._hub.quantities import UNITS, conversion
+from djam_edge._page.address import USUAL_ADDRESS, address_or_off
 
 FILE_NAME = "hub.toml"
 FORMAT = 1
 STEP_RANGE_S = (1, 3600)
 _MAX_BYTES = 1_000_000
 _TEMPLATE = f"""\
-# The settings of a djam-edge hub. It follows edits as it runs, but for the first three.
+# The settings of a djam-edge hub. It follows edits, but for the first three and `web`.
 format = {FORMAT}
 name = "djam"
 broker = "mqtt://localhost:1883"
 step_s = 60
+# The address of the page, or "off".
+# web = "{USUAL_ADDRESS}"
 
 # Sensors to pass over, by name. A * stands for any text.
 leave_out = []
@@ -44,6 +47,7 @@ _TYPES: dict[str, tuple[type | tuple[type, ...], str]] = {
     "name": (str, "a name in quotes"),
     "broker": (str, 'an address such as "mqtt://localhost"'),
     "step_s": ((int, float), "a number of seconds"),
+    "web": (str, f'an address such as "{USUAL_ADDRESS}", or "off"'),
     "leave_out": (list, 'a list such as ["Fridge"]'),
     "groups": (dict, "a table, under [groups]"),
     "sensors": (list, "tables, each under [[sensors]]"),
@@ -55,6 +59,8 @@ class Settings:
     name: str = "djam"
     broker: str = "mqtt://localhost:1883"
     step_s: float = 60.0
+    web: str | None = None
+    """None is the usual address, if that is free."""
     leave_out: list[str] = field(default_factory=list)
     groups: dict[str, list[str]] = field(default_factory=dict)
     sensors: list[Entity] = field(default_factory=list)
@@ -130,6 +136,8 @@ def _checked(document: dict[str, Any]) -> Settings:
         **document, sensors=[_entity(table, f"sensors (number {n})") for n, table in tables]
     )
     parse_broker(settings.broker)
+    if settings.web is not None:
+        address_or_off(settings.web)
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", settings.name):
         raise DjamError("name: must be up to 64 letters, digits, - and _.")
     if not STEP_RANGE_S[0] <= settings.step_s <= STEP_RANGE_S[1]:

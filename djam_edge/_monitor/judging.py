@@ -1,72 +1,24 @@
-"""From reports to a verdict. The dataclasses here are, key for key, what `--json` prints."""
+"""From reports to a verdict."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
-from enum import StrEnum
-from typing import Literal
+from dataclasses import fields
 
 from djam_edge._monitor.reports import Estimate, NodeReports, Reports
+from djam_edge._monitor.snapshot import (
+    DOWN,
+    FORMAT,
+    ChannelView,
+    EdgeView,
+    NodeState,
+    SensorView,
+    Snapshot,
+    Verdict,
+    sensor_verdict,
+    worst,
+)
 
-FORMAT = 1
 _MISSED_REPORTS = 3
 _SLACK_S = 5.0
-
-NodeState = Literal["online", "stale", "silent", "offline", "unseen"]
-_DOWN = ("silent", "offline", "unseen")
-
-
-class Verdict(StrEnum):
-    """In the order of their exit statuses, which are those of a Nagios plugin."""
-
-    OK = "ok"
-    WARNING = "warning"
-    CRITICAL = "critical"
-    UNKNOWN = "unknown"
-
-    @property
-    def exit_status(self) -> int:
-        return list(Verdict).index(self)
-
-
-@dataclass(frozen=True)
-class ChannelView:
-    reading: float | None = None
-    estimate: float | None = None
-    sd: float | None = None
-    status: str | None = None
-    problem: str | None = None
-    reason: str | None = None
-    bias: float | None = None
-
-
-@dataclass(frozen=True)
-class SensorView:
-    state: NodeState
-    verdict: Verdict
-    age_s: float | None
-    version: str | None
-    other_plan: bool
-    dropped_frames: dict[str, int]
-    channels: dict[str, ChannelView]
-
-
-@dataclass(frozen=True)
-class EdgeView:
-    between: tuple[str, str]
-    """Of a one-way edge, the first is heard by the second."""
-    state: Literal["dead", "one_way"]
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    format: int
-    network: str
-    verdict: Verdict
-    brokers: dict[str, str | None]
-    """Why each is out of contact, or None."""
-    sensors: dict[str, SensorView]
-    broken_edges: list[EdgeView]
-    dropped_messages: int
 
 
 def judge(reports: Reports, plans: Mapping[str, str], now_s: float, wall_time: float) -> Snapshot:
@@ -87,14 +39,14 @@ def judge(reports: Reports, plans: Mapping[str, str], now_s: float, wall_time: f
         other_plan = bool(node.health and node.health.plan != plans[sensor])
         sensors[sensor] = SensorView(
             state=state,
-            verdict=_sensor_verdict(state, other_plan, channels, sensor not in joined),
+            verdict=sensor_verdict(state, other_plan, channels, sensor not in joined),
             age_s=None if age_s is None else round(age_s, 1),
             version=node.health.version if node.health else None,
             other_plan=other_plan,
             dropped_frames=node.health.dropped_frames if node.health else {},
             channels=channels,
         )
-        if node.health and state not in _DOWN:
+        if node.health and state not in DOWN:
             links[sensor] = node.health.links
     edges = [view for edge in network.edges for view in _broken(*edge.between, links=links)]
     verdicts = [view.verdict for view in sensors.values()]
@@ -103,7 +55,7 @@ def judge(reports: Reports, plans: Mapping[str, str], now_s: float, wall_time: f
     return Snapshot(
         format=FORMAT,
         network=network.name,
-        verdict=max(verdicts, key=lambda verdict: verdict.exit_status),
+        verdict=worst(verdicts),
         brokers={str(broker): failure for broker, failure in reports.failures.items()},
         sensors=sensors,
         broken_edges=edges,
@@ -150,19 +102,6 @@ def _channel(message: Estimate | None) -> ChannelView:
     return ChannelView(
         **{field.name: getattr(message, field.name) for field in fields(ChannelView)}
     )
-
-
-def _sensor_verdict(
-    state: NodeState, other_plan: bool, channels: dict[str, ChannelView], is_planned_alone: bool
-) -> Verdict:
-    if state in _DOWN:
-        return Verdict.CRITICAL
-    # A sensor that the plan gives no edge is never checked, and nobody can mend that.
-    all_ok = all(
-        channel.status == "ok" or (is_planned_alone and channel.reason == "no_neighbours")
-        for channel in channels.values()
-    )
-    return Verdict.OK if state == "online" and all_ok and not other_plan else Verdict.WARNING
 
 
 def _broken(*ends: str, links: Mapping[str, Mapping[str, str]]) -> Iterator[EdgeView]:

@@ -11,9 +11,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from djam_edge._base.cells import text_cell
 from djam_edge._base.errors import DjamError
 from djam_edge._monitor.reports import Estimate
-from djam_edge._tables.writing import text_cell
 
 _SETTLED_S = 10.0
 _RECENT_STEPS = 64  # parts of a network that are cut off from each other count on their own

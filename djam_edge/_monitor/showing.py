@@ -10,7 +10,7 @@ from rich.text import Text
 
 from djam_edge._base.durations import format_roughly
 from djam_edge._base.reasons import UNCHECKED_REASONS, bias_in_words, in_words, unchecked_note
-from djam_edge._monitor.judging import ChannelView, SensorView, Snapshot, Verdict
+from djam_edge._monitor.snapshot import ChannelView, SensorView, Snapshot, Verdict
 
 _STYLES = {
     Verdict.OK: "green",

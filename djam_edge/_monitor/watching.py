@@ -13,9 +13,10 @@ from djam_edge._base.topics import ANY, Topics
 from djam_edge._broker.clients import route
 from djam_edge._broker.policy import DASHBOARD
 from djam_edge._broker.site import Access, Site
-from djam_edge._monitor.judging import Snapshot, is_conclusive, judge
+from djam_edge._monitor.judging import is_conclusive, judge
 from djam_edge._monitor.listening import Delivery, Event, listening
 from djam_edge._monitor.reports import NO_ANSWER, Reports
+from djam_edge._monitor.snapshot import Snapshot
 from djam_edge._network.model import Network
 from djam_edge._network.nodes import node_configs
 

@@ -1,8 +1,4 @@
-// The run as page.py packed it, and how its times and values are spelt.
-
-const STATUSES = ["ok", "suspect", "missing", "unchecked"];
-const [OK, SUSPECT, MISSING] = STATUSES.keys();
-const BAND_SDS = 1.96;
+// The run as page.py packed it, and how its times and shares are spelt.
 
 const run = JSON.parse(document.getElementById("run").textContent);
 const frames = Math.ceil(run.steps / run.stride);
@@ -35,33 +31,11 @@ async function unpack(packed) {
   };
 }
 
-/** The least and the greatest number in these rows. NaN is passed over. */
-function extent(...rows) {
-  let [low, high] = [Infinity, -Infinity];
-  for (const row of rows) {
-    for (const value of row) {
-      if (value < low) low = value;
-      if (value > high) high = value;
-    }
-  }
-  return low <= high ? [low, high] : [0, 0];
-}
-
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-const count = (n, noun) => `${n.toLocaleString("en-GB")} ${noun}${n === 1 ? "" : "s"}`;
 const stepTimeMs = (step) => run.start_ms + step * run.step_ms;
 
 function spellTime(ms) {
   const length = run.step_ms % 1000 ? 23 : run.step_ms % 60000 ? 19 : 16;
   return new Date(ms).toISOString().slice(0, length).replace("T", " ");
-}
-
-function spellNumber(value, decimals) {
-  return Math.abs(value) < 1e9 ? value.toFixed(clamp(decimals, 0, 20)) : value.toExponential(2);
-}
-
-function spellValue(value, channel) {
-  return `${spellNumber(value, channel.decimals)} ${channel.unit}`.trim();
 }
 
 function spellShare(share) {

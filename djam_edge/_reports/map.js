@@ -1,5 +1,6 @@
 // The map: the field as colours, the edges, and a mark for each sensor's status.
 // Without positions there is no space between sensors to colour or measure, so each gets a disc.
+// The live page uses it too.
 
 // Light enough for dark labels. Nothing in it is red or amber, which are kept for faults.
 const FIELD_COLOURS = [
@@ -12,6 +13,7 @@ const FIELD_COLOURS = [
 const CELL_PX = 5;
 const MARGIN_PX = 28;
 const BLENDED_SENSORS = 8;
+const MOST_LABELS_IN_A_CROWD = 12;
 
 function fieldColour(share) {
   const place = clamp(share, 0, 1) * (FIELD_COLOURS.length - 1);
@@ -37,26 +39,28 @@ function convexHull(points) {
 }
 
 class SensorMap {
-  constructor(canvas) {
+  /** `site` has sensors, positions, has_positions, edges and perhaps broken_edges. */
+  constructor(canvas, site) {
     this.canvas = canvas;
+    this.site = site;
     this.field = document.createElement("canvas");
   }
 
   /** Everything that depends on the canvas's size, and not on the time. */
   layOut() {
     const [width, height] = [this.canvas.clientWidth, this.canvas.clientHeight];
-    const [west, east] = extent(run.positions.map(([x]) => x));
-    const [south, north] = extent(run.positions.map(([, y]) => y));
+    const [west, east] = extent(this.site.positions.map(([x]) => x));
+    const [south, north] = extent(this.site.positions.map(([, y]) => y));
     const fit = Math.min(
       Math.max(width - 2 * MARGIN_PX, 1) / (east - west),
       Math.max(height - 2 * MARGIN_PX, 1) / (north - south),
     );
     this.pixelsPerMetre = Number.isFinite(fit) ? fit : 1;
     const area = Math.max((east - west) * fit || 0, 80) * Math.max((north - south) * fit || 0, 80);
-    const spacing = Math.sqrt(area / run.sensors.length);
+    const spacing = Math.sqrt(area / this.site.sensors.length);
     this.radius = clamp(spacing / 7, 1.2, 5);
     const sharers = new Map();
-    this.points = run.positions.map(([x, y]) => {
+    this.points = this.site.positions.map(([x, y]) => {
       // Sensors at one spot are fanned out, so that each can be seen and picked.
       const rank = sharers.get(`${x} ${y}`) ?? 0;
       sharers.set(`${x} ${y}`, rank + 1);
@@ -67,11 +71,11 @@ class SensorMap {
       ];
     });
     this.edges = new Path2D();
-    for (const [from, to] of run.edges) {
+    for (const [from, to] of this.site.edges) {
       this.edges.moveTo(...this.points[from]);
       this.edges.lineTo(...this.points[to]);
     }
-    if (!run.has_positions) return;
+    if (!this.site.has_positions) return;
     this.field.width = Math.ceil(width / CELL_PX) || 1;
     this.field.height = Math.ceil(height / CELL_PX) || 1;
     this.cells = this.blend(spacing);
@@ -119,28 +123,32 @@ class SensorMap {
 
   draw(values, statuses, [low, high], chosen) {
     const pen = freshPen(this.canvas);
-    if (run.has_positions) this.drawField(pen, values, low, high);
-    pen.strokeStyle = run.has_positions ? "#10203040" : `${colour("quiet")}90`;
+    if (this.site.has_positions) this.drawField(pen, values, low, high);
+    pen.strokeStyle = this.site.has_positions ? "#10203040" : `${colour("quiet")}90`;
     pen.lineWidth = Math.min(1, this.radius / 4);
     pen.stroke(this.edges);
 
     pen.beginPath();
-    for (const edge of run.edges.filter((ends) => ends.includes(chosen))) {
+    for (const edge of this.site.edges.filter((ends) => ends.includes(chosen))) {
       pen.moveTo(...this.points[edge[0]]);
       pen.lineTo(...this.points[edge[1]]);
     }
-    pen.strokeStyle = run.has_positions ? "#17212b" : colour("ink");
+    pen.strokeStyle = this.site.has_positions ? "#17212b" : colour("ink");
     pen.lineWidth = 1.5;
     pen.stroke();
-    if (!run.has_positions) this.drawDiscs(pen, values, low, high);
+    for (const { ends, state } of this.site.broken_edges ?? []) {
+      drawBrokenEdge(pen, ...ends.map((end) => this.points[end]), state);
+    }
+    if (!this.site.has_positions) this.drawDiscs(pen, values, low, high);
 
     const urgency = (sensor) => (sensor === chosen ? 2 : +(statuses[sensor] !== OK));
-    const byUrgency = [...run.sensors.keys()].sort((a, b) => urgency(b) - urgency(a));
+    const byUrgency = [...this.site.sensors.keys()].sort((a, b) => urgency(b) - urgency(a));
     const fills = STATUSES.map((name, status) => (status === OK ? "#ffffff" : colour(name)));
     for (const sensor of byUrgency.toReversed()) {
       this.drawMark(pen, sensor, statuses[sensor], fills[statuses[sensor]], sensor === chosen);
     }
-    this.drawLabels(pen, this.radius < 4 ? [chosen] : byUrgency, urgency);
+    const urgent = byUrgency.slice(0, MOST_LABELS_IN_A_CROWD).filter(urgency);
+    this.drawLabels(pen, this.radius < 4 ? urgent : byUrgency, urgency);
     this.drawKey(pen, fills, new Set(statuses));
   }
 
@@ -196,12 +204,12 @@ class SensorMap {
     const taken = this.points.map(([x, y]) => ({ x, y, half: 0 }));
     const paper = colour("card");
     for (const sensor of sensors) {
-      const letters = [...run.sensors[sensor]];
+      const letters = [...this.site.sensors[sensor]];
       const text = letters.length > 20 ? `…${letters.slice(-18).join("")}` : letters.join("");
       pen.font = urgency(sensor) ? `600 ${FONT}` : FONT.replace("12", "11");
       const half = pen.measureText(text).width / 2 + 3;
       const x = clamp(this.points[sensor][0], half, this.canvas.clientWidth - half);
-      const lift = run.has_positions ? [12, 17, 22][urgency(sensor)] : 22;
+      const lift = this.site.has_positions ? [12, 17, 22][urgency(sensor)] : 22;
       const isFree = (y) =>
         urgency(sensor) === 2 ||
         taken.every(
@@ -218,9 +226,9 @@ class SensorMap {
       }
       pen.textAlign = "center";
       // A pale rim keeps a label legible over edges, and where it leaves the field.
-      [pen.strokeStyle, pen.lineWidth] = [run.has_positions ? "#ffffff90" : paper, 2];
+      [pen.strokeStyle, pen.lineWidth] = [this.site.has_positions ? "#ffffff90" : paper, 2];
       if (!urgency(sensor)) pen.strokeText(text, x, y + 0.5);
-      pen.fillStyle = urgency(sensor) || !run.has_positions ? colour("ink") : "#0c1620";
+      pen.fillStyle = urgency(sensor) || !this.site.has_positions ? colour("ink") : "#0c1620";
       pen.fillText(text, x, y + 0.5);
     }
   }
@@ -234,7 +242,7 @@ class SensorMap {
       pen.fillStyle = ink;
       pen.fillText(STATUSES[status], 20, 10 + 18 * row);
     });
-    if (!run.has_positions) return;
+    if (!this.site.has_positions) return;
     const metres = roundUp(30 / this.pixelsPerMetre);
     pen.fillRect(2, bottom + 4, metres * this.pixelsPerMetre, 2);
     pen.fillText(
@@ -245,18 +253,27 @@ class SensorMap {
   }
 }
 
-/** Shapes differ as well as colours: a diamond is suspect, a square missing. */
+/** Dashes for a dead edge, and dots for one that carries frames one way only. */
+function drawBrokenEdge(pen, from, to, state) {
+  pen.save();
+  pen.beginPath();
+  pen.moveTo(...from);
+  pen.lineTo(...to);
+  [pen.strokeStyle, pen.lineWidth] = [colour("suspect"), 2];
+  pen.setLineDash(state === "dead" ? [7, 5] : [2, 3]);
+  pen.stroke();
+  pen.restore();
+}
+
+/** Shapes differ too: a diamond is suspect, a square missing, a triangle unchecked. */
 function drawStatusShape(pen, x, y, size, status, fill) {
   pen.beginPath();
   if (status === SUSPECT) {
-    for (const [dx, dy] of [
-      [0, -1],
-      [1, 0],
-      [0, 1],
-      [-1, 0],
-    ]) {
-      pen.lineTo(x + 1.4 * size * dx, y + 1.4 * size * dy);
-    }
+    traceDiamond(pen, x, y, 1.4 * size);
+  } else if (status === UNCHECKED) {
+    pen.moveTo(x, y - 1.1 * size);
+    pen.lineTo(x + size, y + 0.7 * size);
+    pen.lineTo(x - size, y + 0.7 * size);
     pen.closePath();
   } else if (status === MISSING) {
     pen.rect(x - 0.9 * size, y - 0.9 * size, 1.8 * size, 1.8 * size);

@@ -6,11 +6,16 @@ const SLOWEST_FRAME_MS = 250;
 
 const element = (id) => document.getElementById(id);
 const channels = await Promise.all(run.channels.map(unpack));
-const map = new SensorMap(element("map"));
-const chart = new Chart(element("chart"), element("cursor"));
+const map = new SensorMap(element("map"), run);
+const chart = new Chart(element("chart"), element("cursor"), {
+  startMs: run.start_ms,
+  frameMs,
+  frames,
+});
 const chosen = { channel: 0, sensor: 0, frame: frames - 1 };
 let dragged = null;
 let player = null;
+let charted = [];
 
 function make(tag, className, ...children) {
   const made = Object.assign(document.createElement(tag), { className });
@@ -36,7 +41,7 @@ function draw() {
   const now = (name) => channel[name].map((row) => row[frame]);
   const range = colourRange(channel, now("estimate"));
   map.draw(now(element("layer").value), now("status"), range, sensor);
-  chart.draw(channel, sensor);
+  drawChart(channel, sensor);
   chart.mark(...extent(dragged ?? [frame]));
 
   const time = spellTime(stepTimeMs(frame * run.stride));
@@ -55,6 +60,15 @@ function draw() {
       const fault = run.faults[rank];
       button.ariaCurrent = fault.sensor === sensor && fault.channel === chosen.channel;
     });
+}
+
+/** Playing moves only the cursor, and a long run is slow to draw. */
+function drawChart(channel, sensor) {
+  const view = [channel, sensor, chart.first, chart.last, chart.canvas.clientWidth, colour("ink")];
+  if (view.every((part, i) => part === charted[i])) return;
+  charted = view;
+  const rows = ["reading", "estimate", "sd", "status"].map((name) => [name, channel[name][sensor]]);
+  chart.draw(Object.fromEntries(rows), channel);
 }
 
 /** Raw readings get the estimates' scale, so that a wrong one stands out. */

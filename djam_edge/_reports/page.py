@@ -26,7 +26,8 @@ from djam_edge._tables.types import Estimates
 MAX_POINTS = 1_500_000
 """Frames times sensors times channels. In a longer run a frame stands for several steps."""
 
-_SCRIPTS = ("data.js", "drawing.js", "map.js", "chart.js", "page.js")
+_SCRIPTS = ("values.js", "data.js", "drawing.js", "strip.js", "map.js", "chart.js", "page.js")
+_STYLES = ("theme.css", "page.css")
 
 
 def write_report(path: Path, network: Network, estimates: Estimates, title: str = "") -> None:
@@ -34,7 +35,7 @@ def write_report(path: Path, network: Network, estimates: Estimates, title: str 
     page = Template((assets / "page.html").read_text("utf-8")).substitute(
         title=html.escape(title or network.name),
         version=__version__,
-        style=(assets / "page.css").read_text("utf-8"),
+        style="\n".join((assets / name).read_text("utf-8") for name in _STYLES),
         script="\n".join((assets / name).read_text("utf-8") for name in _SCRIPTS),
         # With no "<" in it, no id can end the element that holds it.
         run=json.dumps(_run(network, estimates), allow_nan=False).replace("<", r"\u003c"),

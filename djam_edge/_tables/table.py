@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from djam_edge._base.cells import FORMULA
 from djam_edge._base.errors import DjamError, listing, suggestion
 from djam_edge._tables.numbers import means_no_reading
 from djam_edge._tables.options import DecimalMark
 from djam_edge._tables.sheet import Indices, Sheet
 from djam_edge._tables.vocabulary import key
-from djam_edge._tables.writing import FORMULA
 
 
 def clean_name(cell: str) -> str:

@@ -1,23 +1,14 @@
 """Spelling times, numbers and names in the CSV files that the product writes."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from djam_edge._base.cells import text_cell
+
 ROWS_AT_ONCE = 100_000
-
-# A leading sign before a plain word, as in "-1F", can call nothing, and is left as it is.
-FORMULA = re.compile(r"'*(?:[=\t\r]|[-+@](?![\w .-]*\Z))")
-
-
-def text_cell(text: str) -> str:
-    """Quoted where CSV needs it, and behind an apostrophe where a spreadsheet would run it."""
-    if FORMULA.match(text):
-        text = f"'{text}"
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
 
 
 def text_cells(texts: Sequence[str]) -> NDArray[np.object_]:

@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from rich.console import Console
 
 from djam_edge._agent.access import parse_broker
-from djam_edge._monitor.judging import EdgeView, is_conclusive, judge
+from djam_edge._monitor.judging import is_conclusive, judge
 from djam_edge._monitor.listening import Contact, Delivery
 from djam_edge._monitor.reports import Estimate, Reports
 from djam_edge._monitor.showing import render, summary
+from djam_edge._monitor.snapshot import EdgeView
 from djam_edge._network.model import Network
 
 MAIN, SPARE = parse_broker("mqtt://main"), parse_broker("mqtt://spare")
