@@ -146,7 +146,7 @@ class SampledSource(HeldSource):
             value = self._sample()
         except NoReading as reason:
             return str(reason)
-        except BaseException as error:  # a user's function may even call sys.exit
+        except Exception as error:
             return f"{type(error).__name__}: {error}"
         finally:
             if has_turn:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from djam_edge._agent.sources.base import NoReading, SampledSource, Source
-from djam_edge._agent.sources.sysfs import find_device, lacks_input, read_number
+from djam_edge._agent.sources.sysfs import check_plausible, find_device, lacks_input, read_number
 from djam_edge._agent.sources.tables import SourceTable
 
 DEVICES = Path("/sys/class/hwmon")
@@ -19,14 +19,17 @@ _COUNTS_PER_UNIT = {
 
 def open_source(table: SourceTable, sensor: str, step_s: float) -> Source:
     name = table.get("input", "temp1").removesuffix("_input")
-    return SampledSource(table, step_s, lambda: _read(find_device(DEVICES, table["device"]), name))
+    return SampledSource(table, step_s, lambda: _read(table, name))
 
 
-def _read(folder: Path, name: str) -> float:
+def _read(table: SourceTable, name: str) -> float:
+    folder, quantity = find_device(DEVICES, table["device"]), name.rstrip("0123456789")
     path, fault = folder / f"{name}_input", folder / f"{name}_fault"
     if not path.exists():
         present = {file.name.removesuffix("_input") for file in folder.glob("*_input")}
         raise lacks_input(folder, name, present)
     if fault.exists() and read_number(fault):
         raise NoReading(f"{fault}: the chip reports a fault")
-    return read_number(path) / _COUNTS_PER_UNIT.get(name.rstrip("0123456789"), 1.0)
+    value = read_number(path) / _COUNTS_PER_UNIT.get(quantity, 1.0)
+    check_plausible(table, quantity, value, step=None)
+    return value

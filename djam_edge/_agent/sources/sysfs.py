@@ -7,8 +7,10 @@ from pathlib import Path
 
 from djam_edge._agent.sources.base import NoReading
 from djam_edge._agent.sources.payloads import number
+from djam_edge._agent.sources.tables import SourceTable
 
 _PAGE_BYTES = 4096  # the most that a sysfs file holds
+_MEND_UNIT = "set `scale` to mend the driver's unit, or to 1 if it is right"
 
 
 def read_text(path: Path) -> str:
@@ -61,6 +63,22 @@ def _address(folder: Path) -> str:
     """The name of the parent device, which unlike the folder's number survives a reboot."""
     parent = folder.resolve().parent
     return (parent.parent if parent.name == "hwmon" else parent).name
+
+
+def check_plausible(table: SourceTable, quantity: str, value: float, step: float | None) -> None:
+    """Catch a driver that is out by a factor of 1,000. `step` is the worth of one count, if known.
+
+    Near 0 °C only the step can show it. Whoever sets `scale` has seen to the unit.
+    """
+    if "scale" in table:
+        return
+    # The value is left out of the reasons, or each would be logged as a new one.
+    if quantity == "temp" and not -273.15 <= value <= 2000:
+        raise NoReading(f"a temperature outside -273 to 2000 °C: {_MEND_UNIT}")
+    if quantity == "temp" and step and abs(step) < 1e-4:
+        raise NoReading(f"steps of {abs(step):.2g} °C are implausibly fine: {_MEND_UNIT}")
+    if quantity.startswith("humidity") and (0 < value < 0.11 or value > 200):
+        raise NoReading(f"a humidity below 0.11% or above 200%: {_MEND_UNIT}")
 
 
 def lacks_input(folder: Path, wanted: str, present: set[str]) -> NoReading:

@@ -98,7 +98,10 @@ _KINDS: dict[str, dict[str, _Rule]] = {
         "column": (_is_text, "the name of a column, in quotes"),
         "repeat": (lambda value: isinstance(value, bool), "true or false"),
     },
-    "python": {"function": (_is_function, '"package.module:name" or "/path/to/file.py:name"')},
+    "python": {
+        "function": (_is_function, '"package.module:name" or "/path/to/file.py:name"'),
+        "timeout_s": _SECONDS,
+    },
 }
 _REQUIRED = {
     "iio": "device",

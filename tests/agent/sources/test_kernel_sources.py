@@ -134,3 +134,52 @@ def test_hwmon_failures_are_missing_readings(plug):
     plug(hwmon, "a/hwmon/hwmon0", name="lm90", temp1_input="", temp2_input=127000, temp2_fault=1)
     for name, reason in {"temp1": "not a number", "temp2": "fault", "in0": "temp1, temp2"}.items():
         assert reason in first_outcome(kind="hwmon", device="lm90", input=name)
+
+
+def plug_with_driver(plug, driver, **files):
+    home = plug(iio, "1-0068/iio:device0", name="1-0068", **files)
+    (home.parent / "driver").symlink_to(f"../bus/i2c/drivers/{driver}")
+
+
+@pytest.mark.parametrize(
+    ("driver", "name", "files", "expected"),
+    [
+        ("bme680_i2c", "humidityrelative", {"input": "45.123000000"}, 45.123),
+        ("bme680_i2c", "temp", {"input": 40}, 0.04),
+        ("hts221_i2c", "temp", {"raw": 100, "offset": 1000, "scale": 0.02}, 22),
+        ("hts221_spi", "humidityrelative", {"raw": -2000, "offset": -8000, "scale": -0.004}, 40),
+        ("hdc3020", "temp", {"raw": 25000, "offset": -16852, "scale": 0.002670328}, 21.7578),
+        ("mcp3422", "voltage0", {"raw": 1500, "scale": "0.001000000"}, 1.5),
+        # The same drivers, once a kernel has mended them.
+        ("bme680_i2c", "humidityrelative", {"input": 45123}, 45.123),
+        ("hdc3020", "temp", {"raw": 25000, "offset": -16852, "scale": 2.670328}, 21.7578),
+        ("mcp3422", "voltage0", {"raw": 128000, "scale": 0.001953}, 0.249984),
+    ],
+)
+def test_iio_drivers_that_count_in_whole_units(plug, driver, name, files, expected):
+    plug_with_driver(plug, driver, **{f"in_{name}_{key}": files[key] for key in files})
+    found = first_outcome(kind="iio", device="1-0068", input=name)
+    assert found == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_scale_that_made_up_for_such_a_driver_keeps_its_meaning(plug):
+    plug_with_driver(plug, "hts221_i2c", in_temp_raw=1000, in_temp_scale=0.02)
+    for scale, expected in {1000: 20, 1800: 36, 1.8: 36}.items():
+        assert first_outcome(kind="iio", device="1-0068", scale=scale) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "files", "scale"),
+    [
+        (iio, "humidityrelative", {"in_humidityrelative_input": 45}, 1000),
+        (iio, "temp", {"in_temp_raw": 2250, "in_temp_scale": 0.02}, 1000),
+        (iio, "temp", {"in_temp_input": 45_000_000}, 0.001),
+        (hwmon, "humidity1", {"humidity1_input": 45}, 1000),
+        (hwmon, "temp1", {"temp1_input": 45_000_000}, 0.001),
+    ],
+)
+def test_an_implausible_value_names_the_scale_that_mends_it(plug, kind, name, files, scale):
+    plug(kind, "1-0040/device0", name="chip", **files)
+    table = {"kind": kind.__name__.rpartition(".")[2], "device": "chip", "input": name}
+    assert "set `scale`" in first_outcome(**table)
+    assert first_outcome(**table, scale=scale) == pytest.approx(45)

@@ -55,8 +55,7 @@ def test_a_hung_command_and_its_children_are_ended(tmp_path, timeout_s):
 @pytest.fixture
 def module(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
-    yield tmp_path / "users_probe.py"
-    sys.modules.pop("users_probe", None)
+    return tmp_path / "users_probe.py"
 
 
 @pytest.mark.parametrize(
@@ -83,6 +82,43 @@ def test_a_module_whose_chip_is_absent_at_first_is_imported_again(module, tmp_pa
         awaited(feed, lambda found: "FileNotFoundError" in found)
         chip.write_text("123")
         awaited(feed, lambda found: found == 3)
+
+
+@pytest.mark.parametrize(
+    ("trouble", "reason"),
+    [
+        ("time.sleep(600)", "read() took over 2 s"),
+        ("ctypes.PyDLL(None).sleep(600)", "read() took over 2 s"),  # which holds the GIL
+        ("os.kill(os.getpid(), 9)", "ended during the call"),
+    ],
+)
+def test_a_function_that_hangs_or_crashes_is_started_afresh(module, tmp_path, trouble, reason):
+    first = tmp_path / "first"
+    module.write_text(
+        f"import ctypes, os, pathlib, time\nfirst = pathlib.Path({str(first)!r})\n"
+        "def read():\n    if first.exists():\n        return os.getpid()\n"
+        f"    first.write_text(str(os.getpid()))\n    {trouble}\n"
+    )
+    table = {"kind": "python", "function": f"{module}:read", "timeout_s": 2}
+    with open_feed(table, step_s=4) as feed:
+        awaited(feed, lambda found: reason in str(found))
+        awaited(feed, lambda found: isinstance(found, float))
+        second = int(outcome(feed, 1))
+        assert is_running(second)
+        assert not is_running(first.read_text())
+    assert not is_running(second)
+
+
+def test_sources_share_their_module_which_tidies_up_after_the_last(module, tmp_path):
+    module.write_text(
+        f"import atexit, os\natexit.register(os.mkdir, {str(tmp_path / 'tidied')!r})\n"
+        "one = other = os.getpid\n"
+    )
+    with open_feed({"kind": "python", "function": f"{module}:one"}) as feed:
+        awaited(feed, lambda found: isinstance(found, float))
+        assert first_outcome(kind="python", function=f"{module}:other") == outcome(feed, 1)
+        assert not (tmp_path / "tidied").exists()
+    assert (tmp_path / "tidied").exists()
 
 
 def test_a_function_that_cannot_be_found_stops_the_start(module):
