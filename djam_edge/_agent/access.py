@@ -86,8 +86,12 @@ def write_credentials(path: Path, credentials: Credentials) -> None:
 def tls_context(ca_file: Path | None) -> ssl.SSLContext:
     """Trust `ca_file` alone, or the system's authorities if there is none."""
     try:
-        return ssl.create_default_context(cafile=ca_file)
+        context = ssl.create_default_context(cafile=ca_file)
     except ssl.SSLError as error:
         raise DjamError(f"{ca_file}: holds no certificate. Give the CA's, as PEM.") from error
     except OSError as error:
         raise DjamError(f"{ca_file}: cannot be read: {error.strerror}.") from error
+    # Python 3.13 changed these defaults, and what a workstation accepts must work on its boards.
+    # Its strict checks refuse an authority that is made as mosquitto-tls(7) describes.
+    context.verify_flags = ssl.VERIFY_X509_TRUSTED_FIRST | ssl.VERIFY_X509_PARTIAL_CHAIN
+    return context

@@ -41,7 +41,10 @@ class Owner(Protocol):
 
 
 class _StreamClient(Client):
-    """paho on a stream that is connected already. It has no public way to be given one."""
+    """paho on a stream that is connected already. It has no public way to be given one.
+
+    Its hooks only tell of a socket that it has dialled itself, and cannot replace that.
+    """
 
     stream: Stream
 
@@ -61,6 +64,8 @@ class Session:
         self._client: _StreamClient | None = None
         self._closed = False
         self._blocked = False
+        self._news: list[Callable[[], None]] = []
+        """For the owner, once paho has returned, so that its errors are not taken for paho's."""
         # Looking up a name cannot be done without blocking, so dialling has a thread.
         threading.Thread(target=self._dial, daemon=True).start()
 
@@ -78,7 +83,6 @@ class Session:
     def resubscribe(self, added: list[str], dropped: list[str]) -> None:
         """Change the subscriptions of a session that is ready."""
         if self._client:
-            self._client.on_subscribe = None
             if added:
                 self._client.subscribe([(topic, 0) for topic in added])
             if dropped:
@@ -172,12 +176,20 @@ class Session:
         try:
             client.stream.fill()
             while not self._closed and client.stream.has_packet():
-                client.loop_read()
+                self._parse(client)
+                while self._news:
+                    self._news.pop(0)()
         except OSError as error:
             self._fail(error)
         if self._client and client.want_write():  # paho holds back what its callbacks send
             client.loop_write()
         self.flush()
+
+    def _parse(self, client: Client) -> None:
+        try:
+            client.loop_read()
+        except Exception:  # paho lets struct.error, KeyError and more out of its parser
+            self.end("it sent a malformed packet")
 
     def _on_connect(self, client: Client, _: Any, __: Any, code: ReasonCode, ___: Any) -> None:
         if not code.is_failure:
@@ -189,18 +201,23 @@ class Session:
         else:
             self.end("it wants a user name and password; give a credentials file")
 
-    def _on_subscribe(self, _: Any, __: Any, ___: Any, codes: list[ReasonCode], ____: Any) -> None:
+    def _on_subscribe(
+        self, client: Client, _: Any, __: Any, codes: list[ReasonCode], ___: Any
+    ) -> None:
+        client.on_subscribe = None  # a session becomes ready once
         if codes[0].is_failure:
             self.end(f"it refused a subscription to {self._login.subscriptions[0]}; check its ACL")
         else:
-            self._owner.session_ready(self)
+            self._news.append(partial(self._owner.session_ready, self))
 
     def _on_message(self, _: Any, __: Any, message: MQTTMessage) -> None:
         try:
             topic = message.topic
         except UnicodeDecodeError:
             return
-        self._owner.deliver(topic, bytes(message.payload), message.retain)
+        self._news.append(
+            partial(self._owner.deliver, topic, bytes(message.payload), message.retain)
+        )
 
     def _on_disconnect(self, _: Any, __: Any, ___: Any, code: ReasonCode, ____: Any) -> None:
         silent = code == "Keep alive timeout"

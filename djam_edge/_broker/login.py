@@ -2,6 +2,7 @@
 
 import ssl
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from paho.mqtt.client import Client
@@ -30,8 +31,9 @@ def try_login(broker: Broker, credentials: Credentials, ca_file: Path | None) ->
             "authority's certificate with --ca-file, and the host name that it was issued for."
         ) from error
     deadline = time.monotonic() + _PATIENCE_S
-    while not (answers or client.loop(0.1) or time.monotonic() > deadline):
-        pass
+    with suppress(Exception):  # paho's parser raises all sorts at what is not MQTT
+        while not (answers or client.loop(0.1) or time.monotonic() > deadline):
+            pass
     client.disconnect()
     if not answers:
         raise ConnectionError("it gave no answer; check the port, and mqtt:// against mqtts://")

@@ -1,3 +1,7 @@
+import ssl
+import subprocess
+from contextlib import suppress
+
 import pytest
 
 from djam_edge import DjamError
@@ -9,6 +13,7 @@ from djam_edge._agent.access import (
     tls_context,
     write_credentials,
 )
+from support.tools import require
 
 
 @pytest.mark.parametrize(
@@ -66,3 +71,40 @@ def test_bad_credentials_and_certificates(tmp_path, text):
         read_credentials(file)
     with pytest.raises(DjamError, match="no certificate"):
         tls_context(file)
+
+
+def shake_hands(context, folder, host):
+    server = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    server.load_cert_chain(folder / "server.crt", folder / "server.key")
+    up, down = ssl.MemoryBIO(), ssl.MemoryBIO()
+    client = context.wrap_bio(down, up, server_hostname=host)
+    for end in [client, server.wrap_bio(up, down, server_side=True)] * 3:
+        with suppress(ssl.SSLWantReadError):
+            end.do_handshake()
+    return client.getpeercert()
+
+
+def test_an_authority_made_as_mosquitto_describes_passes_on_every_python(tmp_path, monkeypatch):
+    key = "-nodes -newkey ec -pkeyopt ec_paramgen_curve:prime256v1"
+    for words in (
+        f"req -new -x509 -extensions v3_ca {key} -keyout ca.key -out ca.crt -subj /CN=mine",
+        f"req -new -x509 -extensions v3_ca {key} -keyout x.key -out other.crt -subj /CN=other",
+        f"req -new {key} -keyout server.key -out server.csr -subj /CN=pi",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt",
+    ):
+        subprocess.run([require("openssl"), *words.split()], cwd=tmp_path, check=True)
+
+    def as_in_python_3_13(create=ssl.create_default_context, **options):
+        context = create(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    assert shake_hands(tls_context(tmp_path / "ca.crt"), tmp_path, "pi")["subject"]
+    for context, host in [
+        (as_in_python_3_13(cafile=tmp_path / "ca.crt"), "pi"),
+        (tls_context(tmp_path / "other.crt"), "pi"),
+        (tls_context(tmp_path / "ca.crt"), "another"),
+    ]:
+        with pytest.raises(ssl.SSLCertVerificationError):
+            shake_hands(context, tmp_path, host)
