@@ -152,7 +152,10 @@ def _check_configurable(brokers: list[Broker]) -> None:
 
 def _admit_publishers(policy: Policy, feeds: list[str]) -> None:
     """A gateway needs its whole tree, for its will and its commands, but never the agents'."""
-    for tree in {f"{topic.split('/')[0]}/#" for topic in feeds} - {"djam/#"}:
+    trees = {f"{topic.split('/')[0]}/#" for topic in feeds} - {"djam/#"}
+    if "tele/#" in trees:  # Tasmota has three
+        trees |= {"cmnd/#", "stat/#"}
+    for tree in trees:
         policy.accounts[SOURCES].reads.add(tree)
         policy.accounts[SOURCES].writes.add(tree)
 
