@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,8 +14,11 @@ RESOURCES = Path(__file__).parents[1] / "_resources"
 
 
 @contextmanager
-def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
-    """Yield a file that takes the place of `path` only once it is whole and on disk."""
+def replacing(path: Path, mode: int | None = None) -> Iterator[BinaryIO]:
+    """Yield a file that takes the place of `path` only once it is whole and on disk.
+
+    With no `mode`, a file that is there already hands on its own, and its owner where that may be.
+    """
     if path.is_char_device() or path.is_fifo():  # renaming would destroy /dev/null or a pipe
         with path.open("wb") as stream:
             yield stream
@@ -22,7 +26,11 @@ def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
     target = path.resolve()
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}")
     try:
-        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as stream:
+        old = target.stat() if mode is None and target.exists() else None
+        first_mode = 0o600 if old else mode or 0o666
+        with open(draft, "xb", opener=partial(os.open, mode=first_mode)) as stream:
+            if old:
+                _inherit(draft, old)
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
@@ -34,7 +42,16 @@ def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
-def write_atomically(path: Path, content: str | bytes, mode: int = 0o666) -> None:
+def _inherit(draft: Path, old: os.stat_result) -> None:
+    if hasattr(os, "chown"):
+        with suppress(OSError):  # only root may give a file away
+            os.chown(draft, -1, old.st_gid)
+            os.chown(draft, old.st_uid, -1)
+    with suppress(OSError):  # FAT has no modes
+        draft.chmod(old.st_mode & 0o777)
+
+
+def write_atomically(path: Path, content: str | bytes, mode: int | None = None) -> None:
     with replacing(path, mode) as stream:
         stream.write(content.encode() if isinstance(content, str) else content)
 
