@@ -153,7 +153,8 @@ def test_an_interrupted_deployment_leaves_the_old_release_running(workstation, i
     (board,) = desk.boards.values()
     desk.deploy()
     board.run(f"mkfifo {HANGS['path']}")
-    desk.network.sensors["b"].source = HANGS
+    unit = board.run("cat /etc/systemd/system/djam-farm.service")
+    desk.network.source, desk.network.sensors["a"].source = HANGS, None  # a tighter sandbox
     with subprocess.Popen([*DJAM, *desk.words("deploy", "--core", node.__file__)]) as deployment:
         wait_for(lambda: board.show("ActiveState") == "activating")
         if interruption == "power cut":
@@ -166,6 +167,7 @@ def test_an_interrupted_deployment_leaves_the_old_release_running(workstation, i
             board.run(f"kill -9 {board.show('MainPID')}")  # as systemd does at its time-out
     wait_for(lambda: board.show("StatusText").startswith("connected"))
     assert board.running_release() == 1
+    assert board.run("cat /etc/systemd/system/djam-farm.service") == unit
 
 
 def test_a_broken_upload_or_a_full_disk_changes_nothing(workstation):

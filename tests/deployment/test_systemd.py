@@ -1,7 +1,7 @@
 """The units under a real systemd, with its sandbox, journal and watchdog."""
 
 from support.brokers import wait_for
-from support.sites import await_estimates, client, farm, give_readings, simulated
+from support.sites import TOPICS, await_estimates, client, farm, give_readings, simulated
 
 BROKEN = {"kind": "replay", "path": "/opt/not-there.csv"}
 
@@ -42,9 +42,16 @@ def test_a_boards_life_under_systemd(workstation):
     assert board.run("ls /var/lib/djam/farm").split() == ["a.state", "b.state"]
 
     give_readings(desk.network, a=21.0, b=21.1)
+    expected = simulated(desk.network)
+    # This one makes a pipe where lgpio would.
+    like_lgpio = 'cd "${LG_WD:-.}" && mkfifo .lgd-nfy0 && rm .lgd-nfy0 && echo 21.1'
+    desk.network.sensors["b"].source["command"] = like_lgpio
     desk.deploy()
+    assert board.show("FragmentPath") == "/etc/systemd/system/djam-farm.service"
+    assert board.show("PrivateDevices") == "no"
     with client(desk.site) as dashboard:
-        await_estimates(dashboard, simulated(desk.network))
+        await_estimates(dashboard, expected)
+        wait_for(lambda: dashboard.json(TOPICS.estimate("b", "value"))["reading"] == 21.1)
     assert "back at release 1" in desk.deploy("--rollback")
 
     board.run(

@@ -53,6 +53,6 @@ mount --bind /run/sys /sys
 mount -t cgroup2 cgroup2 /sys/fs/cgroup
 mount -t tmpfs tmpfs /tmp
 exec env -i container=test SYSTEMD_GENERATOR_PATH=/nonexistent \
-    SYSTEMD_UNIT_PATH=/etc/systemd/system:/run/systemd/system:/run/units \
+    SYSTEMD_UNIT_PATH=/run/systemd/system.control:/etc/systemd/system:/run/systemd/system:/run/units \
     setpriv --bounding-set=-sys_time,-sys_boot,-sys_module,-net_admin,-syslog,-audit_control,-audit_read \
     "$SYSTEMD" --unit=multi-user.target'

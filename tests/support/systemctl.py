@@ -21,6 +21,7 @@ import time
 from pathlib import Path
 
 UNITS = Path("/etc/systemd/system")
+CONTROL = Path("/run/systemd/system.control")
 ROOTS = [Path("/run/systemd/system"), UNITS]
 ENABLED = UNITS / "multi-user.target.wants"
 RUN = Path("/run/stand-in")
@@ -39,7 +40,7 @@ def save(name, content):
 
 def daemon_reload():
     units = {}
-    for unit in UNITS.glob("djam-*.service"):
+    for unit in [*UNITS.glob("djam-*.service"), *CONTROL.glob("djam-*.service")]:
         files = [unit, *(file for root in ROOTS for file in root.glob(f"{unit.name}.d/*.conf"))]
         lines = [line for file in files for line in file.read_text().splitlines()]
         units[unit.name] = dict(line.split("=", 1) for line in lines if "=" in line)

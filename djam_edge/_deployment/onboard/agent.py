@@ -1,7 +1,7 @@
 """Install, try out, roll back and remove one network's agent.
 
-A release on trial is started through a drop-in under /run, which no power cut outlives. The link
-that says what runs at boot moves only after the agent has reached its broker and stayed up.
+A release on trial is started from a unit under /run, which no power cut outlives. The unit and the
+link that say what runs at boot change only after the agent has reached its broker and stayed up.
 """
 
 import compileall
@@ -17,7 +17,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from djam_edge._base.errors import DjamError
-from djam_edge._base.files import write_atomically
 from djam_edge._deployment.onboard.compiler import architecture, find_compiler
 from djam_edge._deployment.onboard.releases import HOME, Releases
 from djam_edge._deployment.onboard.system import Service, run
@@ -56,7 +55,7 @@ def survey(network: str) -> Survey:
         files=files,
         healthy=_is_connected(state)
         and state["UnitFileState"] == "enabled"
-        and not _trial_file(service).exists()
+        and not service.is_on_trial
         and UNIT in files
         and service.has_unit((releases.folder / "current" / UNIT).read_bytes()),
     )
@@ -65,7 +64,7 @@ def survey(network: str) -> Survey:
 def install(network: str, origins: dict[str, str], sent: dict[str, str], wait_s: float) -> int:
     """Return the number of the new release."""
     releases, service = Releases(HOME / network), _service(network)
-    if _trial_file(service).exists():  # a deployment was killed, and its release is about to go
+    if service.is_on_trial:  # a deployment was killed, and its release is about to go
         _restore(releases, service)
     tell(progress="unpacking")
     try:
@@ -94,9 +93,7 @@ def roll_back(network: str, wait_s: float) -> None:
 
 def remove(network: str, staying: list[str]) -> str:
     """Return why a broker may still retain the reports of sensors that are not `staying`."""
-    service = _service(network)
-    _end_trial(service)
-    service.remove()
+    _service(network).remove()
     problems = _retract(Releases(HOME / network).current, staying)
     for parent in (HOME, _STATE):
         with suppress(FileNotFoundError):
@@ -153,14 +150,13 @@ def _prepare(release: Path) -> None:
 
 def _activate(releases: Releases, service: Service, release: Path, wait_s: float) -> None:
     try:
-        trial = _trial_file(service)
-        trial.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(trial, f"[Service]\nWorkingDirectory={release}\n")
-        service.load((release / UNIT).read_bytes())
+        unit = (release / UNIT).read_bytes()
+        service.begin_trial(unit, release)
         tell(progress="starting")
         with suppress(DjamError):  # the health check finds a better reason than systemctl gives
             service.control("restart")
         _await_health(service, wait_s)
+        service.install(unit)
         releases.switch(release)
     except (DjamError, OSError) as error:
         tell(progress="rolling back")
@@ -170,7 +166,7 @@ def _activate(releases: Releases, service: Service, release: Path, wait_s: float
         kept = releases.current
         outcome = f"Rolled back to release {kept.name}." if kept else "No agent is left running."
         raise DjamError(f"{error}\n{outcome}") from error
-    _end_trial(service)
+    service.end_trial()
     service.control("enable")  # which also has systemd read its units again
 
 
@@ -199,21 +195,13 @@ def _is_connected(state: dict[str, str]) -> bool:
 
 
 def _restore(releases: Releases, service: Service) -> None:
-    _end_trial(service)
     if releases.current:
+        service.end_trial()
         service.load((releases.current / UNIT).read_bytes())
         with suppress(DjamError):  # systemd keeps trying
             service.control("restart")
     else:
         service.remove()
-
-
-def _trial_file(service: Service) -> Path:
-    return Path("/run/systemd/system", f"{service.name}.d", "trial.conf")
-
-
-def _end_trial(service: Service) -> None:
-    _trial_file(service).unlink(missing_ok=True)
 
 
 def _share_password(release: Path, previous: Path | None) -> None:
