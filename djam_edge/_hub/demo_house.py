@@ -8,7 +8,7 @@ from collections.abc import Iterator
 STEP_S = 300
 FREEZE, DRIFT, UNPLUG = FAULTS = "freeze", "drift", "unplug"
 _DAY_S = 86400
-_DRIFT_C_A_STEP, _MOST_DRIFT_C = 0.1, 6.0
+_DRIFT_C_A_STEP, _MOST_DRIFT_C = 0.15, 6.0
 # By room: its usual temperature, how much of the day's swing it gets, and its floor.
 _ROOMS = {
     "Kitchen": (21.4, 1.0, 0),

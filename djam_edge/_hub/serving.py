@@ -24,7 +24,7 @@ def serve_page(hub: Hub, loop: Loop) -> HubSource | None:
 
     path = hub.folder / TOKEN_FILE
     try:
-        server = Server(parse_address(chosen or USUAL_ADDRESS), partial(_kept_token, path))
+        server = Server(parse_address(chosen or USUAL_ADDRESS), partial(kept_token, path))
     except DjamError as error:
         if chosen:
             raise
@@ -39,7 +39,7 @@ def serve_page(hub: Hub, loop: Loop) -> HubSource | None:
     return source
 
 
-def _kept_token(path: Path) -> str:
+def kept_token(path: Path) -> str:
     """The same after a restart, so that browsers and Prometheus stay in."""
     from djam_edge._page.guard import new_token
 

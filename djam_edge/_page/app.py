@@ -4,6 +4,7 @@ import json
 import time
 from dataclasses import asdict
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 from flask import Flask, Response, abort, request
@@ -72,7 +73,8 @@ def make_app(source: Source, guard: Guard) -> Flask:
     @app.get("/api/history.csv")
     def history() -> Response:
         lines = past.csv_lines(source, _asked_series(source.view), _asked_span_s())
-        return Response(lines, mimetype="text/csv", headers={"Content-Disposition": "attachment"})
+        whole = chain([next(lines)], lines)  # a failure comes now, while it can still be told
+        return Response(whole, mimetype="text/csv", headers={"Content-Disposition": "attachment"})
 
     @app.post("/api/actions/<name>")
     def act(name: str) -> Response:

@@ -1,8 +1,10 @@
 // The first screen: is anything wrong, and then every other sensor.
 
 const SPARKLINE_PX = { width: 96, height: 34 };
+const TILES_AT_FIRST = 48;
 const SVG = "http://www.w3.org/2000/svg";
 
+let mostTiles = TILES_AT_FIRST;
 let sparklines = {};
 let sparklinesAt = null;
 
@@ -129,9 +131,14 @@ function showOthers() {
     (section, channel) => {
       section.firstChild.hidden = isAlone;
       const own = found.filter((series) => series.channel === channel);
-      syncList(section.lastChild, own, idOf, makeTile, updateTile);
+      syncList(section.lastChild, own.slice(0, mostTiles), idOf, makeTile, updateTile);
     },
   );
+  if (mostTiles < found.length) {
+    // The rest are below the screen, and can wait until it is painted.
+    mostTiles = Infinity;
+    requestAnimationFrame(() => setTimeout(showOthers, 50));
+  }
 }
 
 function showLeftOut() {

@@ -1,6 +1,6 @@
 // The page: asking the server for news, and showing the view that the address names.
 
-const POLL_MS = 2000;
+const POLL_MS = 1000;
 const DEMO_POLL_MS = 500;
 const VIEWS = { overview: showOverview, sensor: showSensor, network: showNetwork };
 

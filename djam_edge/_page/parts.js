@@ -51,17 +51,17 @@ function spellChannel(channel) {
   return channel[0].toUpperCase() + channel.slice(1).replaceAll("_", " ");
 }
 
-/** As many decimals as the interval makes meaningful, and as the value can bear. */
+/** By the size of the value. The interval changes at each step, and would make digits flicker. */
 function formatOf({ unit, now: { sd, estimate } }) {
-  const decimalsOf = (value, digits) => digits - 1 - Math.floor(Math.log10(Math.abs(value)));
-  const [fewest, most] = estimate ? [3, 4].map((digits) => decimalsOf(estimate, digits)) : [1, 2];
-  const telling = sd ? decimalsOf(BAND_SDS * sd, 1) : most;
-  return { unit, decimals: Math.max(0, telling, Math.abs(estimate) > 10 ? fewest : Math.min(1, most)) };
+  const size = Math.abs(estimate ?? 1);
+  if (size >= 1) return { unit, decimals: size >= 1e4 ? 0 : size >= 100 ? 1 : 2 };
+  return { unit, decimals: sd ? Math.max(2, -Math.floor(Math.log10(BAND_SDS * sd))) : 2 };
 }
 
 const isNumber = Number.isFinite;
 const spellOrDash = (value, format) => (isNumber(value) ? spellValue(value, format) : "–");
-const spellInterval = (sd, format) => (sd ? `± ${spellNumber(BAND_SDS * sd, format.decimals)}` : "");
+const spellInterval = (sd, { decimals }) =>
+  sd ? `± ${spellNumber(Math.max(BAND_SDS * sd, 10 ** -decimals), decimals)}` : "";
 
 const DAY_AND_TIME = { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
 const MOMENT = new Intl.DateTimeFormat("en-GB", { weekday: "short", ...DAY_AND_TIME });

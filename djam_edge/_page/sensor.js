@@ -45,7 +45,7 @@ function calmWords({ status, reason, problem }) {
   const why = new Map(view.reasons).get(reason) ?? reason;
   if (status === "ok") return "Its neighbours agree with it.";
   if (status === "missing") return `It has no reading${problem ? `: ${problem}` : ""}.`;
-  if (status === "suspect") return `It looks ${why}. That becomes an alarm if it lasts.`;
+  if (status === "suspect") return `It is suspect: ${why}. That becomes an alarm if it lasts.`;
   if (status === "unchecked") return `It is not checked${why ? `: ${why}` : ""}.`;
   return "There is no report of it.";
 }

@@ -13,6 +13,7 @@ const FIELD_COLOURS = [
 const CELL_PX = 5;
 const MARGIN_PX = 28;
 const BLENDED_SENSORS = 8;
+const MOST_STRETCH = 3;
 const MOST_LABELS_IN_A_CROWD = 12;
 
 function fieldColour(share) {
@@ -51,12 +52,15 @@ class SensorMap {
     const [width, height] = [this.canvas.clientWidth, this.canvas.clientHeight];
     const [west, east] = extent(this.site.positions.map(([x]) => x));
     const [south, north] = extent(this.site.positions.map(([, y]) => y));
-    const fit = Math.min(
+    const fits = [
       Math.max(width - 2 * MARGIN_PX, 1) / (east - west),
       Math.max(height - 2 * MARGIN_PX, 1) / (north - south),
-    );
-    this.pixelsPerMetre = Number.isFinite(fit) ? fit : 1;
-    const area = Math.max((east - west) * fit || 0, 80) * Math.max((north - south) * fit || 0, 80);
+    ];
+    this.pixelsPerMetre = Number.isFinite(Math.min(...fits)) ? Math.min(...fits) : 1;
+    // A drawing of the edges has no true shape, so it may be stretched to use the room.
+    const most = this.pixelsPerMetre * (this.site.has_positions ? 1 : MOST_STRETCH);
+    const [across, up] = fits.map((fit) => Math.min(fit, most));
+    const area = Math.max((east - west) * across, 80) * Math.max((north - south) * up, 80);
     const spacing = Math.sqrt(area / this.site.sensors.length);
     this.radius = clamp(spacing / 7, 1.2, 5);
     const sharers = new Map();
@@ -66,8 +70,8 @@ class SensorMap {
       sharers.set(`${x} ${y}`, rank + 1);
       const [reach, angle] = [2.6 * this.radius * Math.sqrt(rank), 2.4 * rank];
       return [
-        width / 2 + (x - (west + east) / 2) * this.pixelsPerMetre + reach * Math.cos(angle),
-        height / 2 - (y - (south + north) / 2) * this.pixelsPerMetre + reach * Math.sin(angle),
+        width / 2 + (x - (west + east) / 2) * across + reach * Math.cos(angle),
+        height / 2 - (y - (south + north) / 2) * up + reach * Math.sin(angle),
       ];
     });
     this.edges = new Path2D();

@@ -7,15 +7,9 @@ import pytest
 
 from djam_edge._core.config import Reason
 from djam_edge._reports import page as report
+from support.browsers import PATIENCE_MS, chromium, expect
 from support.runs import Run
-from support.tools import lacking, require
 
-try:
-    from playwright.sync_api import expect, sync_playwright
-except ImportError:
-    sync_playwright = None
-
-PATIENCE_MS = 90_000
 COUNT_RED_PIXELS = """canvas => {
   if (!canvas.width || !canvas.height) return 0; // getImageData throws on an empty area
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
@@ -32,12 +26,8 @@ WORDS_OF_A_REDRAWN_MAP = """() => {
 
 @pytest.fixture(scope="module")
 def browser():
-    if not sync_playwright:
-        lacking("playwright")
-    chromium = require("chromium")
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture
