@@ -22,7 +22,7 @@ from djam_edge._hub.page import HubSource
 from djam_edge._hub.settings import read_settings, update_settings
 from djam_edge._testbed.brokers import LOOPBACK, Embedded, Mosquitto, free_port, open_configuration
 
-_TICK_MS = 500
+_TICK_MS = 333
 _PAST_S = 7 * 86400
 
 

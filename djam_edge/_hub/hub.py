@@ -59,7 +59,7 @@ class Hub:
         self.roster = Roster(history, settings)
         self.inputs = Inputs(clock)
         self.alarms = Alarms(history)
-        self.publisher = Publisher(settings.name, outlet, history, clock)
+        self.publisher = Publisher(settings.name, outlet, history, clock, settings.step_s)
         self.nodes = Nodes([], {})
         self.places: dict[str, list[float]] = {}
         self.steps = 0
@@ -122,6 +122,7 @@ class Hub:
         self._tell([event for event in events if event])
         self.save()
         self._expect_changes()
+        self._early_step_at = now + _SETTLING_S  # or it would stay suspect for a long step
 
     def run_due(self) -> float:
         """Do what is due, and return the time at which more is."""

@@ -28,6 +28,7 @@ from djam_edge._monitor.snapshot import (
 )
 from djam_edge._page.view import Action, AlarmSpan, Point, SeriesView, Trouble, View
 
+_CHANNELS = list(UNITS)
 _ANSWER_S = 10
 _STUCK_WORDS_S = 600
 """Those words take a search of the history, and change slowly."""
@@ -85,7 +86,8 @@ class HubSource:
 
     def _show(self) -> None:
         hub, clock = self._hub, self._hub.clock
-        views = {series: self._series_view(series) for series in hub.active}
+        in_order = sorted(hub.active, key=lambda series: _CHANNELS.index(series.channel))
+        views = {series: self._series_view(series) for series in in_order}
         snapshot = self._snapshot(views)
         known_since = min((each.memory.known_since for each in views), default=clock.now)
         self.view = View(

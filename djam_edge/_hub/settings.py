@@ -19,13 +19,12 @@ FORMAT = 1
 STEP_RANGE_S = (1, 3600)
 _MAX_BYTES = 1_000_000
 _TEMPLATE = f"""\
-# The settings of a djam-edge hub. It follows edits, but for the first three and `web`.
+# The settings of a djam-edge hub. It follows edits as it runs, but for the first five.
 format = {FORMAT}
 name = "djam"
 broker = "mqtt://localhost:1883"
 step_s = 60
-# The address of the page, or "off".
-# web = "{USUAL_ADDRESS}"
+web = ""  # HOST:PORT of the page, or "off". Empty is {USUAL_ADDRESS}, if that is free.
 
 # Sensors to pass over, by name. A * stands for any text.
 leave_out = []
@@ -59,8 +58,8 @@ class Settings:
     name: str = "djam"
     broker: str = "mqtt://localhost:1883"
     step_s: float = 60.0
-    web: str | None = None
-    """None is the usual address, if that is free."""
+    web: str = ""
+    """Empty is the usual address, if that is free."""
     leave_out: list[str] = field(default_factory=list)
     groups: dict[str, list[str]] = field(default_factory=dict)
     sensors: list[Entity] = field(default_factory=list)
@@ -136,7 +135,7 @@ def _checked(document: dict[str, Any]) -> Settings:
         **document, sensors=[_entity(table, f"sensors (number {n})") for n, table in tables]
     )
     parse_broker(settings.broker)
-    if settings.web is not None:
+    if settings.web:
         address_or_off(settings.web)
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", settings.name):
         raise DjamError("name: must be up to 64 letters, digits, - and _.")

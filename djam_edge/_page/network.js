@@ -51,7 +51,9 @@ function showNetwork() {
     element("map-note"),
     view.has_positions
       ? "Colours are estimates, interpolated between the sensors."
-      : "There are no positions. A line joins two sensors where one predicts the other.",
+      : mapped.series.every(({ now }) => now.reason === "learning")
+        ? "These lines are provisional, until it has learnt who predicts whom."
+        : "There are no positions. A line joins two sensors where one predicts the other.",
   );
   if (element("edge-details").open) listEdges();
 }

@@ -1,7 +1,7 @@
 // The page: asking the server for news, and showing the view that the address names.
 
 const POLL_MS = 1000;
-const DEMO_POLL_MS = 500;
+const DEMO_POLL_MS = 300;
 const VIEWS = { overview: showOverview, sensor: showSensor, network: showNetwork };
 
 let heardAt = null;

@@ -147,10 +147,10 @@ def test_a_taken_port_stops_only_a_hub_that_was_asked_for_it(tmp_path, monkeypat
         assert "another program has that port" in djam("hub", *flags, status=1).stderr
         assert read_settings(tmp_path).web == address
         monkeypatch.setattr(serving, "USUAL_ADDRESS", address)
-        for web in "off", None:
+        for web in "off", "":
             hub = SimpleNamespace(settings=Settings(web=web), folder=tmp_path)
             assert serving.serve_page(hub, None) is None
-            assert ("Choose another with --web" in caplog.text) == (web is None)
+            assert ("Choose another with --web" in caplog.text) == (web == "")
 
 
 def test_addresses():
