@@ -16,10 +16,9 @@ from djam_edge._cli.options import (
     reading_options,
     warn,
 )
-from djam_edge._tables.folders import read_file_or_folder
-from djam_edge._tables.matching import Expected
+from djam_edge._tables.months import MONTH_US
 from djam_edge._tables.options import ReadOptions
-from djam_edge._tables.readings import bin_series, merge_series
+from djam_edge._tables.readings import bin_series, read_unbinned
 from djam_edge._tables.remarks import Remarks, counted
 from djam_edge._tables.series import Series
 from djam_edge._tables.tidy import write_tidy
@@ -51,8 +50,7 @@ def command(path: Path, output: Path | None, options: ReadOptions) -> None:
     check_outputs([output], [path])
     remarks = Remarks(warn)
     with progress(f"Reading {path}"):
-        parts = read_file_or_folder(path, options, Expected(), remarks)
-        series = merge_series(path, parts, options, warn)
+        series = read_unbinned(path, options, remarks, warn)
         readings = bin_series(path, series, options.step_s, warn)
         if output:
             write_tidy(output, series)
@@ -72,7 +70,7 @@ def _summary(
     count = sum(np.count_nonzero(~np.isnan(one.values)) for one in series)
     missing = np.isnan(readings.values)
     silent = missing.all(axis=(1, 2)).sum()
-    step = format_duration(readings.step_s) + (" (inferred; see --step)" if inferred_step else "")
+    step = _spell_length(readings.step_s) + (" (inferred; see --step)" if inferred_step else "")
     skipped = [f"{rows:,} ({reason})" for reason, rows in remarks.skipped_rows.items() if rows]
     first, last = (f"{time:%Y-%m-%d %H:%M:%S}" for time in readings.times[[0, -1]])
     facts = {
@@ -89,6 +87,11 @@ def _summary(
     for topic, fact in facts.items():
         table.add_row(topic, fact)
     return table
+
+
+def _spell_length(seconds: float) -> str:
+    months, rest = divmod(seconds, MONTH_US / 1e6)
+    return format_duration(seconds) if rest else counted(int(months), "calendar month")
 
 
 def _first_few(notes: list[str]) -> str:
@@ -109,7 +112,7 @@ def _each_series(series: list[Series], readings: Readings) -> Table:
             f"{one.sensor} {one.channel}" if len(readings.channels) > 1 else one.sensor,
             f"{len(values):,}",
             f"{1 - present.mean():.0%}",
-            format_duration(gap_steps * readings.step_s) if gap_steps else "",
+            _spell_length(gap_steps * readings.step_s) if gap_steps else "",
             *(
                 f"{value:.6g}"
                 for value in (np.quantile(values, [0, 0.5, 1]) if len(values) else [])

@@ -11,7 +11,7 @@ import click
 
 from djam_edge._base.durations import format_duration, parse_duration
 from djam_edge._base.errors import DjamError
-from djam_edge._tables.options import DateOrder, DecimalMark, ReadOptions
+from djam_edge._tables.options import DateOrder, DecimalMark, ReadOptions, SensorsIn
 
 Command = Callable[..., None]
 
@@ -53,7 +53,7 @@ def duration(shortest_s: float, longest_s: float) -> Callable[[str], float]:
 
 @checked_by
 def _zone_name(text: str) -> str:
-    from djam_edge._tables.zones import parse_zone  # commands that read no table skip pandas
+    from djam_edge._tables.cells.zones import parse_zone  # so other commands skip pandas
 
     parse_zone(text)
     return text
@@ -76,6 +76,12 @@ _READING_FLAGS = [
         help="The column of readings. Repeat it for several channels.",
     ),
     click.option("--channel-column", metavar="COLUMN", help="The column of channel names."),
+    click.option(
+        "--sensors-in",
+        type=click.Choice(get_args(SensorsIn), case_sensitive=False),
+        help="Where no column holds ids: whether a sensor is a column, a file or a folder.",
+    ),
+    click.option("--sheet", metavar="NAME", help="The one sheet of a workbook to read."),
     click.option(
         "--step",
         "step_s",

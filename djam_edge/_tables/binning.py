@@ -1,4 +1,4 @@
-"""From readings at their own times to a grid of equal steps."""
+"""Stage 5: from readings at their own times to a grid of equal steps."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from djam_edge._base.durations import format_duration
 from djam_edge._base.errors import DjamError
+from djam_edge._tables.cells.stamps import DAY_US, SECOND_US
+from djam_edge._tables.months import MonthGrid, month_grid
 from djam_edge._tables.remarks import counted
 from djam_edge._tables.series import Series
-from djam_edge._tables.stamps import DAY_US, SECOND_US
 
 MAX_CELLS = 100_000_000
 """Steps times sensors times channels."""
@@ -37,23 +38,24 @@ class Grid:
     """How long before its time a step begins to take readings."""
 
     @property
-    def times(self) -> pd.DatetimeIndex:
-        return utc_times(self.first_us + self.step_us * np.arange(self.steps))
+    def times_us(self) -> Microseconds:
+        return self.first_us + self.step_us * np.arange(self.steps, dtype=np.int64)
 
     def step_of(self, times_us: Microseconds) -> Microseconds:
         return (times_us - (self.first_us - self.early_us)) // self.step_us
 
-    def binned(self, series: Series) -> NDArray[np.float64]:
-        """The median of each step's readings, so that one wild reading spoils no others."""
-        read = ~np.isnan(series.values)
-        steps, values = self.step_of(series.times_us[read]), series.values[read]
-        column = np.full(self.steps, np.nan)
-        if np.diff(steps).all():
-            column[steps] = values
-        else:
-            medians = pd.Series(values).groupby(steps).median()
-            column[medians.index] = medians
-        return column
+
+def binned(grid: Grid | MonthGrid, length: int, series: Series) -> NDArray[np.float64]:
+    """The median of each step's readings, so that one wild reading spoils no others."""
+    read = ~np.isnan(series.values)
+    steps, values = grid.step_of(series.times_us[read]), series.values[read]
+    column = np.full(length, np.nan)
+    if np.diff(steps).all():
+        column[steps] = values
+    else:
+        medians = pd.Series(values).groupby(steps).median()
+        column[medians.index] = medians
+    return column
 
 
 def utc_times(times_us: Microseconds) -> pd.DatetimeIndex:
@@ -104,10 +106,14 @@ def without_strays(path: Path, series: list[Series], warn: Callable[[str], None]
     ]
 
 
-def choose_grid(path: Path, series: list[Series], step_s: float | None, columns: int) -> Grid:
+def choose_grid(
+    path: Path, series: list[Series], step_s: float | None, columns: int
+) -> Grid | MonthGrid:
     """`series` are each in order of time. Times that are regular already are kept as they are."""
     moments = _moments(series)
     sampled = [_distinct(one.times_us[~np.isnan(one.values)]) for one in series]
+    if (months := month_grid(sampled, moments)) and _are_months(months, moments, step_s):
+        return months
     if step_s:
         step_us = round(step_s * SECOND_US)
     else:
@@ -137,6 +143,14 @@ def choose_grid(path: Path, series: list[Series], step_s: float | None, columns:
     quietest_us = phases[lulls.argmax()] + lulls.max() // 2
     early = (0, step_us // 2, (phase_us - quietest_us) % step_us)
     return min((grid(phase_us, early_us) for early_us in early), key=empty_cells)
+
+
+def _are_months(months: MonthGrid, moments: Microseconds, step_s: float | None) -> bool:
+    """Times that are exactly 30 days or 13 weeks apart are not, though they would fit."""
+    gaps = np.diff(moments)
+    if len(gaps) > 2 and gaps.min() > 27 * DAY_US and not (gaps % gaps.min()).any():
+        return False
+    return not step_s or abs(step_s * SECOND_US / months.step_us - 1) < 0.1
 
 
 def _moments(series: Sequence[Series]) -> Microseconds:

@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from djam_edge._base.errors import DjamError, suggestion
-from djam_edge._tables.header import is_comment, is_units
+from djam_edge._tables.cells.numbers import is_number
+from djam_edge._tables.decode.files import from_first_fitting, read_sheets
+from djam_edge._tables.decode.sheet import Sheet
+from djam_edge._tables.find.header import is_comment, is_units
+from djam_edge._tables.find.table import Table, clean_name
 from djam_edge._tables.matching import Names, sensor_names
-from djam_edge._tables.numbers import is_number
 from djam_edge._tables.options import ReadOptions
-from djam_edge._tables.sheet import Sheet, read_sheet
-from djam_edge._tables.table import Table, clean_name
 from djam_edge._tables.vocabulary import TOTAL, key
 
 _FORM = "Write two ids a row, and perhaps a weight, under the header from,to,weight."
@@ -26,8 +27,14 @@ def read_edges(
     warn: Callable[[str], None] = lambda text: None,
 ) -> list[tuple[str, str, float | None]]:
     """An edge that is listed in both directions is given once."""
-    known = sensor_names(ids)
-    table = _edge_table(read_sheet(path, options.encoding, warn), known)
+    known, sheets = sensor_names(ids), read_sheets(path, options.encoding, warn)
+    return from_first_fitting(sheets, lambda sheet: _edges(sheet, known, options, warn))
+
+
+def _edges(
+    sheet: Sheet, known: Names, options: ReadOptions, warn: Callable[[str], None]
+) -> list[tuple[str, str, float | None]]:
+    path, table = sheet.path, _edge_table(sheet, known)
     weight_column = next(iter(table.named(("weight", "w"))), None)
     others = [column for column in table.columns if column != weight_column]
     ends = named if len(named := table.named(_ENDS)) == 2 else others[:2]

@@ -1,43 +1,40 @@
 """estimates.csv: a row for each step, sensor and channel."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from djam_edge._base.files import replacing
 from djam_edge._core.config import Reason, Status
 from djam_edge._tables.types import Estimates
-from djam_edge._tables.writing import ROWS_AT_ONCE, csv_lines, number_cells, text_cells, time_cells
+from djam_edge._tables.writing import ROWS_AT_ONCE, write_table
 
 _SD_DIGITS = 4
-_STATUS_NAMES = np.array([status.name.lower() for status in Status], object)
-_REASON_NAMES = np.array([reason.name.lower() if reason else "" for reason in Reason], object)
+_COLUMNS = ("estimate", "sd", "status", "reason", "bias")
 
 
 def write_estimates(path: Path, estimates: Estimates) -> None:
     readings = estimates.readings
-    names = {"sensor": text_cells(readings.sensors)[:, None]}
-    if len(readings.channels) > 1:
-        names["channel"] = text_cells(readings.channels)
-    times = time_cells(readings.times)[:, None, None]
-    digits = _estimate_digits(estimates)
-    steps_at_once = ROWS_AT_ONCE // (len(readings.sensors) * len(readings.channels)) + 1
-    with replacing(path) as stream:
-        stream.write(f"time,{','.join(names)},reading,estimate,sd,status,reason,bias\n".encode())
-        for first in range(0, len(times), steps_at_once):
-            steps = slice(first, first + steps_at_once)
-            stream.write(
-                csv_lines(
-                    times[steps],
-                    *names.values(),
-                    number_cells(readings.values[steps]),
-                    number_cells(estimates.estimate[steps], digits),
-                    number_cells(estimates.sd[steps], _SD_DIGITS),
-                    _STATUS_NAMES[estimates.status[steps]],
-                    _REASON_NAMES[estimates.reason[steps]],
-                    number_cells(estimates.bias[steps], digits),
-                )
-            )
+    steps, sensors, channels = readings.values.shape
+    names: dict[str, Sequence[str]] = {
+        "sensor": readings.sensors,
+        "channel": readings.channels,
+        "status": [status.name.lower() for status in Status],
+        "reason": [reason.name.lower() if reason else "" for reason in Reason],
+    }
+    at_once = ROWS_AT_ONCE // (sensors * channels) + 1
+    blocks = (
+        {
+            "time": np.arange(some.start, min(some.stop, steps))[:, None, None],
+            "sensor": np.arange(sensors)[:, None],
+            **({"channel": np.arange(channels)} if channels > 1 else {}),
+            "reading": readings.values[some],
+            **{name: getattr(estimates, name)[some] for name in _COLUMNS},
+        }
+        for some in (slice(first, first + at_once) for first in range(0, steps, at_once))
+    )
+    digits = dict.fromkeys(("estimate", "bias"), _estimate_digits(estimates)) | {"sd": _SD_DIGITS}
+    write_table(path, readings.times, names, blocks, digits)
 
 
 def _estimate_digits(estimates: Estimates) -> int:

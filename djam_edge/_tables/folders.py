@@ -1,52 +1,83 @@
 """The series of a readings file, or of all the files in a folder."""
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
-
-from djam_edge._base.errors import DjamError, listing
+from djam_edge._base.errors import DjamError, suggestion
 from djam_edge._tables import vocabulary
-from djam_edge._tables.layout import Columns
-from djam_edge._tables.logs import Log, read_logs
+from djam_edge._tables.checks import (
+    check_ids,
+    check_joined_files,
+    check_joined_folders,
+    with_one_spelling,
+    with_parts_joined,
+)
+from djam_edge._tables.decode.files import read_sheets
+from djam_edge._tables.decode.sheet import Sheet, WrongKindOfFile
+from djam_edge._tables.find.logs import Log, read_logs
+from djam_edge._tables.find.table import MissingColumn, clean_name
+from djam_edge._tables.find.times import OpenDateOrder
 from djam_edge._tables.matching import Expected, folded
 from djam_edge._tables.options import ReadOptions
 from djam_edge._tables.remarks import Remarks
-from djam_edge._tables.series import Series, file_title, read_series, sensor_of_file
-from djam_edge._tables.text import WrongKindOfFile
-from djam_edge._tables.times import OpenDateOrder
+from djam_edge._tables.roles.file_names import (
+    file_title,
+    folder_title,
+    sensor_of_file,
+)
+from djam_edge._tables.roles.layout import Columns
+from djam_edge._tables.series import Series, read_series
 from djam_edge._tables.types import DEFAULT_CHANNEL
 
 MAX_FILES = 100_000
+
+_NEXT_SENTENCE = re.compile(r"\. (?=[A-Z][a-z]* [^/\\]*$)")
+_PROSE = (".md", ".rmd", ".qmd", ".rst", ".r", ".py", ".ino", ".ipynb", ".yaml", ".yml", ".toml")
 
 
 def read_file_or_folder(
     path: Path, options: ReadOptions, expected: Expected, remarks: Remarks
 ) -> list[Series]:
-    in_folder = path.is_dir()
-    logs = _folder_logs(path, options, remarks) if in_folder else read_logs(path, options, remarks)
-    evidence = [Columns(log, options, expected) for log in logs]
-    by_channel = in_folder and all(_names_channel(log.table.path, expected) for log in logs)
-    by_sensor = in_folder and not by_channel and _has_a_file_a_sensor(evidence, expected)
+    """The sheets of a workbook are read as the files of a folder are."""
+    evidence = _evidence(path, options, expected, remarks)
+    several = path.is_dir() or any(columns.log.title for columns in evidence)
+    by_channel = several and all(_names_channel(_title(each.log), expected) for each in evidence)
+    by_sensor = options.sensors_in in ("files", "folders") or (
+        several and not (by_channel or options.sensors_in) and _has_a_file_a_sensor(evidence)
+    )
     found: list[Series] = []
+    by_file: defaultdict[str, set[str]] = defaultdict(set)
+    wide: list[Columns] = []
+    refusals: list[DjamError] = []
     channels_are_chosen = by_channel
-    for log, columns in zip(logs, evidence, strict=True):
+    for columns in evidence:
         try:
             layout = columns.layout(by_sensor, remarks)
-        except WrongKindOfFile as error:
-            if len(logs) == 1:
-                raise
-            remarks.warn(f"{error} It is passed over.")
+        except (WrongKindOfFile, MissingColumn) as error:
+            refusals.append(_naming_tab(error, columns.table.sheet))
             continue
+        if layout.sensor is not None and not options.sensor_column:
+            check_ids(columns, layout.sensor)
         channels_are_chosen |= layout.channel is not None or (
             len(layout.values) > 1 and not layout.wide
         )
-        for series in read_series(log, layout, options, expected, remarks):
+        wide += [columns] if layout.wide else []
+        for series in read_series(columns, layout, remarks):
             unnamed = by_channel and series.channel == DEFAULT_CHANNEL
-            found.append(replace(series, channel=file_title(log.table.path)) if unnamed else series)
-    found = _with_one_spelling(path, found, expected, remarks)
+            found.append(replace(series, channel=_title(columns.log)) if unnamed else series)
+            if not layout.wide and layout.sensor is None:
+                by_file[series.sensor].add(folder_title(columns.table.path))
+    _pass_over(refusals, len(refusals) < len(evidence), remarks)
+    if not (options.sensors_in or by_channel or by_sensor):
+        check_joined_files(path, wide, remarks)
+    if not options.sensors_in:
+        check_joined_folders(path, by_file, remarks)
+        unknown = {name for name in by_file if name not in expected.sensors}
+        found = with_parts_joined(path, found, unknown, remarks)
+    found = with_one_spelling(path, found, expected, remarks)
     # One logger's "Temp" is another's "temperature".
     quantities = {vocabulary.key(series.channel)[:3] for series in found} - {DEFAULT_CHANNEL[:3]}
     if not channels_are_chosen and len(quantities) <= 1:
@@ -54,50 +85,68 @@ def read_file_or_folder(
     return found
 
 
-def _with_one_spelling(
-    path: Path, found: list[Series], expected: Expected, remarks: Remarks
-) -> list[Series]:
-    """North and NORTH are one sensor, unless the network has both or both report at one time."""
-    alike = defaultdict(list)
-    for series in found:
-        alike[folded(series.sensor)].append(series)
-    usual = {}
-    for group in alike.values():
-        spellings = {series.sensor for series in group}
-        if len(spellings) == 1 or len(spellings.intersection(expected.sensors.names)) > 1:
-            continue
-        main = max(group, key=lambda series: len(series.values))
-        others = [series for series in group if series.sensor != main.sensor]
-        if not any(
-            np.isin(other.times_us, main.times_us).any()
-            for other in others
-            if other.channel == main.channel
-        ):
-            usual.update(dict.fromkeys(spellings, main.sensor))
-            remarks.warn(f"{path}: took {listing(sorted(spellings))} to be one sensor.")
-    return [replace(one, sensor=usual.get(one.sensor, one.sensor)) for one in found]
+def _evidence(
+    path: Path, options: ReadOptions, expected: Expected, remarks: Remarks
+) -> list[Columns]:
+    found: list[Columns] = []
+    refusals: list[DjamError] = []
+    undecided: list[tuple[Sheet, OpenDateOrder]] = []
 
-
-def _folder_logs(folder: Path, options: ReadOptions, remarks: Remarks) -> list[Log]:
-    logs: list[Log] = []
-    undecided: dict[Path, OpenDateOrder] = {}
-    for path in _files(folder):
+    def read(sheet: Sheet, options: ReadOptions) -> None:
         try:
-            logs += read_logs(path, options, remarks)
-        except WrongKindOfFile as error:
-            cause = str(error).removeprefix(str(path)).partition(". ")[0].rstrip(".")
-            remarks.warn(f"{path}{cause}. The file is passed over.")
-        except OpenDateOrder as error:
-            undecided[path] = error
-    orders = {log.times.date_order for log in logs} - {None}
-    for path, open_order in undecided.items():
+            found.extend(
+                [Columns(log, options, expected) for log in read_logs(sheet, options, remarks)]
+            )
+        except (WrongKindOfFile, MissingColumn) as error:
+            refusals.append(_naming_tab(error, sheet))
+
+    for file in _files(path) if path.is_dir() else [path]:
+        try:
+            if file != path and file.suffix.lower() in _PROSE:
+                raise WrongKindOfFile(f"{file}: is no table.")
+            for sheet in _chosen(read_sheets(file, options.encoding, remarks.warn), options.sheet):
+                try:
+                    read(sheet, options)
+                except OpenDateOrder as error:
+                    undecided.append((sheet, error))
+        except (WrongKindOfFile, MissingColumn) as error:
+            refusals.append(error)
+    orders = {columns.log.times.date_order for columns in found} - {None}
+    for sheet, open_order in undecided:
         if len(orders) != 1:
             raise open_order
-        logs += read_logs(path, replace(options, date_order=next(iter(orders))), remarks)
-    if not logs:
-        raise DjamError(f"{folder}: holds no file of readings.")
-    remarks.note("Files", f"{len({log.table.path for log in logs}):,}")
-    return sorted(logs, key=lambda log: log.table.path)
+        read(sheet, replace(options, date_order=next(iter(orders))))
+    if path.is_dir() and not found and not any(isinstance(e, MissingColumn) for e in refusals):
+        _pass_over(refusals, True, remarks)
+        raise DjamError(f"{path}: holds no file of readings.")
+    _pass_over(refusals, bool(found), remarks)
+    if path.is_dir():
+        remarks.note("Files", f"{len({columns.table.path for columns in found}):,}")
+    elif len({columns.table.sheet.tab for columns in found}) > 1:
+        for columns in found:
+            columns.log = replace(columns.log, title=clean_name(columns.table.sheet.tab))
+    return sorted(found, key=lambda columns: columns.table.path)
+
+
+def _chosen(sheets: list[Sheet], name: str | None) -> list[Sheet]:
+    tabs = [sheet.tab for sheet in sheets]
+    if not name or not any(tabs):
+        return sheets
+    if not (chosen := [sheet for sheet in sheets if folded(sheet.tab) == folded(name)]):
+        raise MissingColumn(f"{sheets[0].path}: has no sheet {name!r}. {suggestion(name, tabs)}")
+    return chosen
+
+
+def _naming_tab(error: DjamError, sheet: Sheet) -> DjamError:
+    named = str(error).replace(f"{sheet.path}: ", f"{sheet.path}, {sheet.tab!r}: ", 1)
+    return type(error)(named) if sheet.tab else error
+
+
+def _pass_over(refusals: list[DjamError], others_are_read: bool, remarks: Remarks) -> None:
+    if refusals and not others_are_read:
+        raise max(refusals, key=lambda error: isinstance(error, MissingColumn))
+    for error in refusals:
+        remarks.warn(f"{re.split(_NEXT_SENTENCE, str(error))[0].rstrip('.')}. It is passed over.")
 
 
 def _files(folder: Path) -> list[Path]:
@@ -113,15 +162,19 @@ def _files(folder: Path) -> list[Path]:
     return sorted(files)
 
 
-def _names_channel(path: Path, expected: Expected) -> bool:
-    title = file_title(path)
+def _title(log: Log) -> str:
+    return log.title or file_title(log.table.path)
+
+
+def _names_channel(title: str, expected: Expected) -> bool:
     return title in expected.channels or vocabulary.key(title) in vocabulary.QUANTITY
 
 
-def _has_a_file_a_sensor(evidence: list[Columns], expected: Expected) -> bool:
+def _has_a_file_a_sensor(evidence: list[Columns]) -> bool:
     """Otherwise the files are parts of one table, such as a file a month."""
     if any(
-        sensor_of_file(columns.table.path, expected) in expected.sensors for columns in evidence
+        sensor_of_file(each.log, each.options, each.expected) in each.expected.sensors
+        for each in evidence
     ):
         return True
     # The same column over the same hours in two files cannot be one sensor.

@@ -5,6 +5,7 @@ from typing import Literal
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
+SensorsIn = Literal["columns", "files", "folders"]
 
 
 @dataclass(frozen=True)
@@ -21,3 +22,5 @@ class ReadOptions:
     encoding: str | None = None
     decimal_mark: DecimalMark | None = None
     missing_values: tuple[float, ...] = ()
+    sensors_in: SensorsIn | None = None
+    sheet: str | None = None

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from djam_edge._base.errors import DjamError, listing
 from djam_edge._tables import vocabulary
-from djam_edge._tables.angles import parse_angle
-from djam_edge._tables.header import find_header, is_comment, is_units
-from djam_edge._tables.numbers import is_number, means_no_reading
+from djam_edge._tables.cells.angles import parse_angle
+from djam_edge._tables.cells.numbers import is_number, means_no_reading
+from djam_edge._tables.cells.stamps import is_time
+from djam_edge._tables.decode.files import from_first_fitting, read_sheets
+from djam_edge._tables.decode.sheet import BLANKS, SPACES, Indices, Sheet
+from djam_edge._tables.find.header import find_header, is_comment, is_units
+from djam_edge._tables.find.table import Table, clean_name
 from djam_edge._tables.options import ReadOptions
-from djam_edge._tables.sheet import SPACES, Indices, Sheet, read_sheet
-from djam_edge._tables.stamps import is_time
-from djam_edge._tables.table import Table, clean_name
 from djam_edge._tables.types import Positions
 
 Warn = Callable[[str], None]
@@ -46,7 +47,14 @@ def read_positions(
     warn: Warn = lambda text: None,
 ) -> Positions:
     """Of the options, the encoding and the decimal mark apply."""
-    sheet = read_sheet(path, options.encoding, warn)
+    sheets = read_sheets(path, options.encoding, warn)
+    return from_first_fitting(sheets, lambda s: _positions(s, options, needs_coordinates, warn))
+
+
+def _positions(
+    sheet: Sheet, options: ReadOptions, needs_coordinates: bool, warn: Warn
+) -> Positions:
+    path = sheet.path
     if listed := _list_of_ids(sheet):
         if needs_coordinates:
             raise DjamError(
@@ -55,6 +63,8 @@ def read_positions(
             )
         return _without_coordinates(listed, options, warn)
     table = _position_table(sheet)
+    if sheet.separator == BLANKS and table.is_overlong().any():  # names with spaces in them
+        table = _position_table(read_sheets(path, options.encoding, lambda _: None, True)[0])
     axes, geographic = _coordinate_columns(table, _FORM if needs_coordinates else _FORM_OR_IDS)
     table.refuse_overlong_rows()
 
@@ -154,6 +164,13 @@ def _coordinate_columns(table: Table, mend: str) -> tuple[list[int], bool]:
         found = [[c for c in table.named(keys) if table.distinct(c)] for keys in axes]
         if all(found):
             return [columns[0] for columns in found], geographic
+    for geographic, axes in _AXES.items():  # lat_wgs84, GPS Longitude
+        found = [
+            [c for c in table.columns if set(vocabulary.words(table.names[c])) & set(keys)]
+            for keys in axes
+        ]
+        if list(map(len, found)) == [1, 1] and found[0] != found[1] and not _has_times(table):
+            return [columns[0] for columns in found], geographic
     if _has_times(table):
         raise _holds_readings(table)
     if table.header:
@@ -232,7 +249,7 @@ def _metres(table: Table, column: int, options: ReadOptions) -> NDArray[np.float
     numbers = table.numbers(column, options.decimal_mark)
     if (unusable := ~(np.abs(numbers) < _FURTHEST_M)).any():
         raise _not_a_coordinate(table, int(unusable.argmax()), column, "12.5, in metres")
-    in_name = re.search(r"[(\[, ](\w+)[)\]]?$", table.names[column].lower())
+    in_name = re.search(r"[(\[, _]([a-z]+)[)\]]?$", table.names[column].lower())
     usual = in_name[1] if in_name else "m"
     units = [table.sheet.numbers.units.get(code, usual) for code in table.codes(column).tolist()]
     return numbers * [_METRES_IN.get(unit, 1.0) for unit in units]
@@ -293,8 +310,8 @@ def _first_rows(table: Table, ids: list[str], coordinates: NDArray[np.float64]) 
         earlier = first.setdefault(sensor, row)
         if earlier != row and not (may_repeat and (coordinates[earlier] == coordinates[row]).all()):
             raise DjamError(
-                f"{table.place(row)}: the id {sensor!r} is also on line "
-                f"{table.sheet.lines[table.rows[earlier]]}. Give each sensor its own id."
+                f"{table.place(row)}: the id {sensor!r} is also on "
+                f"{table.place(earlier).rpartition(', ')[2]}. Give each sensor its own id."
             )
     return list(first.values())
 

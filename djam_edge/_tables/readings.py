@@ -1,6 +1,10 @@
 """A readings file, or a folder of them, as values on a grid of steps.
 
-    text -> sheet -> table -> log -> series -> readings
+    decode/      a file of any format   ->  sheets of cells
+    find/        a sheet                ->  logs: a header, and rows that each have a time
+    roles/       a log's columns        ->  series, one for each sensor and channel
+    checks.py    the series             ->  the same, if they make sense
+    binning.py   the series             ->  values on a grid
 
 Each stage takes what the file shows, then what the user's flags say. Where two meanings remain
 it stops and names the flag; what it skips or guesses, it warns of.
@@ -14,13 +18,14 @@ from pathlib import Path
 import numpy as np
 
 from djam_edge._base.errors import DjamError, listing
-from djam_edge._tables.binning import choose_grid, spell_time, without_strays
+from djam_edge._tables.binning import binned, choose_grid, utc_times, without_strays
+from djam_edge._tables.cells.stamps import SECOND_US
+from djam_edge._tables.checks import check_repeats, warn_of_oddities, with_quantities_apart
 from djam_edge._tables.folders import read_file_or_folder
 from djam_edge._tables.matching import Expected, channel_names, sensor_names
 from djam_edge._tables.options import ReadOptions
-from djam_edge._tables.remarks import Remarks, counted
+from djam_edge._tables.remarks import Remarks
 from djam_edge._tables.series import Series
-from djam_edge._tables.stamps import SECOND_US
 from djam_edge._tables.types import Readings
 
 Warn = Callable[[str], None]
@@ -35,14 +40,29 @@ def read_readings(
     warn: Warn,
 ) -> Readings:
     """Given `sensors` or `channels`, the result has exactly those, in that order."""
+    series = read_unbinned(path, options, Remarks(warn), warn, sensors, channels)
+    return bin_series(path, series, options.step_s, warn, sensors, channels)
+
+
+def read_unbinned(
+    path: Path,
+    options: ReadOptions,
+    remarks: Remarks,
+    warn: Warn,
+    sensors: Sequence[str] | None = None,
+    channels: Sequence[str] | None = None,
+) -> list[Series]:
     expected = Expected(sensor_names(sensors), channel_names(channels))
-    series = read_file_or_folder(path, options, expected, Remarks(warn))
+    series = read_file_or_folder(path, options, expected, remarks)
     if sensors and series:
         series = _of_sensors(path, series, expected, warn)
+    elif not options.sensors_in:
+        series = with_quantities_apart(path, series, warn)
     if channels and series:
         series = _of_channels(path, series, expected, options, warn)
     series = merge_series(path, series, options, warn)
-    return bin_series(path, series, options.step_s, warn, sensors, channels)
+    warn_of_oddities(path, series, warn)
+    return series
 
 
 def merge_series(path: Path, parts: list[Series], options: ReadOptions, warn: Warn) -> list[Series]:
@@ -53,26 +73,8 @@ def merge_series(path: Path, parts: list[Series], options: ReadOptions, warn: Wa
     for part in parts:
         by_name[part.sensor, part.channel].append(part)
     merged = [_merged(same) for same in by_name.values()]
-    _check_repeats(path, merged, options, warn)
+    check_repeats(path, merged, options, warn)
     return merged
-
-
-def _check_repeats(path: Path, merged: list[Series], options: ReadOptions, warn: Warn) -> None:
-    """Different readings at one time: a few are a logger's hiccups, many a column overlooked."""
-    read = [series.times_us[~np.isnan(series.values)] for series in merged]
-    repeats = [times_us[1:][np.diff(times_us) == 0] for times_us in read]
-    if not (count := sum(map(len, repeats))):
-        return
-    first = next(place for place, times_us in enumerate(repeats) if len(times_us))
-    problem = (
-        f"{path}: {merged[first].sensor!r} has different readings at "
-        f"{spell_time(repeats[first][0])} ({counted(count, 'repeat')} in all). If they are of "
-        "different sensors, channels or hours, give --sensor-column, --channel-column, "
-        "--time-column or --time-zone."
-    )
-    if count > max(sum(map(len, read)) * 0.4, 5) and not options.step_s:
-        raise DjamError(f"{problem} To use their median, give --step.")
-    warn(f"{problem} Their median is used.")
 
 
 def bin_series(
@@ -87,11 +89,14 @@ def bin_series(
     channel_index = _numbered(channels or (one.channel for one in series))
     series = without_strays(path, series, warn)
     grid = choose_grid(path, series, step_s, len(sensor_index) * len(channel_index))
-    values = np.full((grid.steps, len(sensor_index), len(channel_index)), np.nan)
+    times = utc_times(grid.times_us)
+    values = np.full((len(times), len(sensor_index), len(channel_index)), np.nan)
     for one in series:
-        values[:, sensor_index[one.sensor], channel_index[one.channel]] = grid.binned(one)
+        values[:, sensor_index[one.sensor], channel_index[one.channel]] = binned(
+            grid, len(times), one
+        )
     step_s = grid.step_us / SECOND_US
-    return Readings(grid.times, step_s, tuple(sensor_index), tuple(channel_index), values)
+    return Readings(times, step_s, tuple(sensor_index), tuple(channel_index), values)
 
 
 def _numbered(names: Iterable[str]) -> dict[str, int]:
@@ -118,7 +123,7 @@ def _of_sensors(path: Path, series: list[Series], expected: Expected, warn: Warn
     compound = {name: split for name, split in splits.items() if split and split[0] not in direct}
     matched = [replace(one, sensor=ids[one.sensor]) for one in series if one.sensor in ids]
     matched += [
-        Series(*compound[one.sensor], one.times_us, one.values)
+        Series(*compound[one.sensor], one.times_us, one.values, one.unit)
         for one in series
         if one.sensor in compound
     ]

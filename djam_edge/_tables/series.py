@@ -1,9 +1,7 @@
 """The readings of each sensor and channel of one log, at their own times."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,21 +9,18 @@ from numpy.typing import NDArray
 
 from djam_edge._base.errors import DjamError, listing
 from djam_edge._tables import vocabulary
-from djam_edge._tables.layout import Layout
-from djam_edge._tables.logs import Log
+from djam_edge._tables.cells.stamps import NO_TIME
+from djam_edge._tables.decode.sheet import BLANKS, Indices, members_of
+from djam_edge._tables.find.table import Table, clean_name
 from djam_edge._tables.matching import Expected
 from djam_edge._tables.options import ReadOptions
 from djam_edge._tables.remarks import Remarks, counted
-from djam_edge._tables.sheet import BLANKS, Indices, members_of
-from djam_edge._tables.stamps import NO_TIME
-from djam_edge._tables.table import Table, clean_name
+from djam_edge._tables.roles.file_names import sensor_of_file
+from djam_edge._tables.roles.layout import Columns, Layout
+from djam_edge._tables.roles.quantities import plain_unit
 from djam_edge._tables.types import DEFAULT_CHANNEL
 
 MAX_SERIES = 200_000
-
-_DATE_IN_NAME = re.compile(
-    r"(?<!\d)(19|20)\d\d([-_.]?)[01]\d\2[0-3]\d([T_ -]\d\d([-_:]?\d\d){1,2})?(?!\d)"
-)
 
 
 @dataclass(frozen=True)
@@ -35,30 +30,17 @@ class Series:
     times_us: NDArray[np.int64]
     values: NDArray[np.float64]
     """NaN where a row has the time and no reading."""
+    unit: str = ""
+    """As its column's heading gives it."""
 
 
-def file_title(path: Path) -> str:
-    """Without its endings: north from north.csv.gz."""
-    return clean_name(Path(path.name.removesuffix(".gz")).stem)
-
-
-def sensor_of_file(path: Path, expected: Expected) -> str:
-    """The id in north.csv, north_2024-01-31.csv or north/2024-01-31.csv."""
-    title, folder = file_title(path), clean_name(path.resolve().parent.name)
-    undated = _DATE_IN_NAME.sub("", title).strip("-_. ")
-    guesses = [title, undated, folder] if expected.sensors else []
-    known = (name for name in guesses if name in expected.sensors or expected.split(name))
-    return next(known, undated or (title if title.isdigit() else folder))
-
-
-def read_series(
-    log: Log, layout: Layout, options: ReadOptions, expected: Expected, remarks: Remarks
-) -> Iterator[Series]:
-    table = log.table
+def read_series(columns: Columns, layout: Layout, remarks: Remarks) -> Iterator[Series]:
+    log, table, options, expected = columns.log, columns.table, columns.options, columns.expected
     _refuse_twin_names(table, layout.values)
     _note_layout(table, layout, log.times.columns, remarks)
     usable = _usable_rows(table, layout, remarks)
     values = {column: _values(table, column, options) for column in layout.values}
+    headed = {column: columns.unit(column) for column in layout.values}
     _warn_of_unreadable(table, layout.values, remarks)
     _warn_of_unit_column(table, layout, remarks)
     for (sensor, channel), rows in _groups(table, layout, usable):
@@ -72,14 +54,14 @@ def read_series(
             )
             rows, times_us = rows[~skipped], times_us[~skipped]
         for column in layout.values if len(rows) else []:
-            _refuse_mixed_units(table.only(rows), column)
+            unit = _unit_of_cells(table.only(rows), column) or headed[column]
             name = table.names[column] or f"column {column + 1}"
             if layout.wide:
                 names = name, channel or DEFAULT_CHANNEL
             else:
                 own_channel = _channel_name(table, column, len(layout.values), expected)
-                names = sensor or sensor_of_file(table.path, expected), channel or own_channel
-            yield Series(*names, times_us, values[column][rows])
+                names = sensor or sensor_of_file(log, options, expected), channel or own_channel
+            yield Series(*names, times_us, values[column][rows], unit)
 
 
 def _channel_name(table: Table, column: int, value_columns: int, expected: Expected) -> str:
@@ -150,7 +132,10 @@ def _warn_of_unreadable(table: Table, columns: list[int], remarks: Remarks) -> N
 def _warn_of_unit_column(table: Table, layout: Layout, remarks: Remarks) -> None:
     for column in table.named(vocabulary.UNIT_NAME)[:1] if layout.channel is None else []:
         if len(units := table.distinct(column)) > 1:
-            remarks.warn(f"{table.path}: has the units {listing(units)}; none is converted.")
+            remarks.warn(
+                f"{table.path}: has the units {listing(units)}; none is converted. To keep them "
+                f"apart, give --channel-column {column + 1}."
+            )
 
 
 def _refuse_twin_names(table: Table, columns: list[int]) -> None:
@@ -162,15 +147,16 @@ def _refuse_twin_names(table: Table, columns: list[int]) -> None:
         )
 
 
-def _refuse_mixed_units(table: Table, column: int) -> None:
+def _unit_of_cells(table: Table, column: int) -> str:
     unit_of = table.sheet.numbers.units
     codes: list[int] = pd.unique(table.codes(column)).tolist() if unit_of else []
-    units = {re.sub("[°o ]|deg", "", unit_of[code]): code for code in codes if code in unit_of}
+    units = {plain_unit(unit_of[code]): code for code in codes if code in unit_of}
     if len(units) > 1:
         raise DjamError(
             f"{table.path}: {table.label(column)} mixes units, as in "
             f"{listing(table.sheet.texts[list(units.values())])}. Export plain numbers in one unit."
         )
+    return next(iter(units), "")
 
 
 def _note_layout(table: Table, layout: Layout, time_columns: list[int], remarks: Remarks) -> None:

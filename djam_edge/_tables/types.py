@@ -33,7 +33,7 @@ class Positions:
 @dataclass(frozen=True)
 class Readings:
     times: pd.DatetimeIndex
-    """UTC, `step_s` apart."""
+    """UTC, `step_s` apart. For calendar months, that is their mean."""
     step_s: float
     sensors: tuple[str, ...]
     channels: tuple[str, ...]

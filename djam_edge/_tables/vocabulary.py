@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from djam_edge._tables.numbers import UNIT
+from djam_edge._tables.cells.numbers import UNIT
 
 
 def key(name: str) -> str:
@@ -18,8 +18,15 @@ def bare(name: str) -> str:
     return re.sub(rf"(?:, ?| (?=[°%]))(?:{UNIT})$", "", plain).strip() or name
 
 
-def _keys(words: str) -> tuple[str, ...]:
-    return tuple(words.split())
+def words(name: str) -> list[str]:
+    """The keys of a name's parts: gps and lat from 'GPS Lat', gps_lat or gpsLat."""
+    return list(
+        filter(None, map(key, re.split(r"[\s_/:,()-]+|\.(?!\d)|(?<=[a-z])(?=[A-Z])", name)))
+    )
+
+
+def _keys(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
 
 
 TIME = _keys(
@@ -75,6 +82,7 @@ HOUSEKEEPING = (
     LATITUDE
     + LONGITUDE
     + _keys("altitude alti ele elevation serialnumber rssi battery linkquality uptime")
+    + _keys("year month day hour minute second doy dayofyear weekday")
 )
 """Numbers that come with readings and are not readings."""
 

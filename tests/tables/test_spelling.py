@@ -56,10 +56,8 @@ SAME = {
     "padded title": "Greenhouse,,,\n,,,\n" + CLEAN,
     "export details": "Exported,2024-03-15 09:00\nSensors,3\nTime,local\n" + CLEAN,
     "comments": "# time series, by hand\n" + HEADER + ROWS[0] + "# moved, 2\n" + "".join(ROWS[1:]),
-    "units row": HEADER + "UTC,°C,°C,hPa\n" + BODY,
-    "units row and no known name": CLEAN.replace("time", "Aika").replace(
-        "NA\n", "NA\n,°C,°C,hPa\n"
-    ),
+    "units row": HEADER + "UTC,°C,°C,°C\n" + BODY,
+    "units row and no known name": CLEAN.replace("time", "Aika").replace("NA\n", "NA\n,°C,°C,°C\n"),
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n  \n"),
     "header again": HEADER + ROWS[0] + HEADER + "".join(ROWS[1:]),
     "header again in another order": HEADER
@@ -112,7 +110,7 @@ REFUSED = {
     "empty": ("\n\n", "is empty"),
     "header only": (HEADER, "no readings"),
     "workbook": (b"PK\x03\x04....", "Save the sheet as CSV"),
-    "json": ('[{"time": 1}]', "is JSON"),
+    "json": ('{"error": "no credit"}', "is JSON with no table"),
     "binary": (bytes(range(256)) * 9, "binary"),
     "network": (
         'format = 1\nname = "x"\n[channels.value]\n',

@@ -76,3 +76,18 @@ def test_ids_stay_text(tmp_path):
     rows = write(tmp_path / "out.csv", np.arange(24), plain + formulas)
     assert [row["sensor"] for row in rows[:12]] == [*plain, *(f"'{name}" for name in formulas)]
     assert read_readings(tmp_path / "out.csv", warn=pytest.fail).sensors == plain + formulas
+
+
+def test_parquet_by_its_suffix(tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "ROWS_AT_ONCE", 2)
+    run = Run(["007", "=b"], 5)
+    run.values[:] = run.estimates.estimate[:] = 0.1 + 0.2
+    run.lie(4, 1, by=2, reason=Reason.SPIKE)
+    writer.write_estimates(tmp_path / "out.parquet", run.estimates)
+    rows = pd.read_parquet(tmp_path / "out.parquet")
+    assert ",".join(rows) == GOLDEN.read_text().split()[0]
+    assert list(rows.time[::2]) == list(run.estimates.readings.times)
+    assert list(rows.iloc[-1][["sensor", "status", "reason"]]) == ["=b", "suspect", "spike"]
+    assert rows.reason.count() == 1
+    back = read_readings(tmp_path / "out.parquet", warn=pytest.fail)
+    np.testing.assert_array_equal(back.values, run.values)

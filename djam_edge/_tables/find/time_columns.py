@@ -1,5 +1,6 @@
 """Which columns of a table hold the time, judged on a sample of its rows."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -7,11 +8,11 @@ from numpy.typing import NDArray
 
 from djam_edge._base.errors import DjamError, listing
 from djam_edge._tables import vocabulary
-from djam_edge._tables.numbers import is_number
-from djam_edge._tables.stamps import is_clock, spelling
-from djam_edge._tables.table import Table
-from djam_edge._tables.text import WrongKindOfFile
-from djam_edge._tables.zones import AMBIGUOUS_ZONES, OFFSET_HOURS
+from djam_edge._tables.cells.numbers import is_number
+from djam_edge._tables.cells.stamps import first_of_month, is_clock, spelling
+from djam_edge._tables.cells.zones import AMBIGUOUS_ZONES, OFFSET_HOURS
+from djam_edge._tables.decode.sheet import WrongKindOfFile
+from djam_edge._tables.find.table import Table
 
 EPOCH_UNITS_US = {"seconds": 1e6, "milliseconds": 1e3, "microseconds": 1.0, "nanoseconds": 1e-3}
 EPOCH_RANGE_US = 4e14, 5e15  # 1982 to 2128
@@ -36,8 +37,11 @@ def find_time_columns(table: Table) -> Run:
     runs = sample.spelt_runs() + sample.epochs()
     if len(parts := _named_parts(table)) >= 3 and not runs:
         return parts
+    months = sample.months(parts)  # 'Nov 2023' and '1.5' would pass for one date
+    if months and all(run[0] in months for run in runs):
+        return months
     sample.refuse_a_time_for_each_sensor(runs)
-    best = max(runs, key=sample.merit, default=None) or sample.counts()
+    best = max(runs, key=sample.merit, default=None) or sample.counts(table)
     return best + sample.clock_for(best) if sample.mostly(_is_date_alone, best) else best
 
 
@@ -76,6 +80,12 @@ class _Sample:
             run = list(range(start, end + 1))
             if longest and (end in self.numeric or not self.mostly(_ends_well, run)):
                 break  # what follows a date may be a reading or an id, not an hour or a zone
+            if (
+                longest
+                and self.mostly(is_clock, [end])
+                and not self.mostly(_is_date_alone, longest)
+            ):
+                break
             if self.mostly(_ends_well if end > start else _is_date, run):
                 longest = run
         return longest
@@ -87,16 +97,36 @@ class _Sample:
             if column in self.numeric and epoch_unit(self.table.numbers(column, "point"))
         ]
 
-    def counts(self) -> Run:
-        """The last resort: a column of plain numbers that is named as a time."""
+    def months(self, parts: Run) -> Run:
+        """A year and a month, with no day."""
+        runs = [parts] if len(parts) == 2 else []
+        runs += [[c] for c in self.named + self.table.named(vocabulary.TIME_PARTS[1]) + self.worded]
+        return next((r for r in runs if self.mostly(lambda t: bool(first_of_month(t)), r)), [])
+
+    def counts(self, whole: Table) -> Run:
+        """The last resort: plain numbers that are named as a time, and that run on like one."""
         for column in self.named:
-            if column not in self.numeric:
-                continue
+            if self.mostly(_is_date, [column]):  # 20240131
+                return [column]
+            changes = np.diff(whole.numbers(column, "point"))
+            rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
             # T is a temperature at least as often.
-            falls = np.diff(self.table.numbers(column, "point")) < 0
-            if self.table.keys[column] != "t" or not falls.any():
+            steady = (
+                not falls
+                if whole.keys[column] == "t"
+                else min(rises, falls) * 2 <= max(rises, falls)
+            )
+            moves = (rises + falls) * 2 >= len(changes) or len(whole.distinct(column)) > 2
+            if column in self.numeric and steady and moves and not self._has_unread_times():
                 return [column]
         raise self._no_times()
+
+    def _has_unread_times(self) -> bool:
+        return any(
+            self.mostly(lambda text: bool(re.search(r"\d[-/. ]\w+[-/. ]+\d\d", text)), [column])
+            for column in self.worded
+            if column in self.named or column == 0
+        )
 
     def clock_for(self, date: Run) -> Run:
         clocks = [column for column in self.worded if self.mostly(is_clock, [column])]

@@ -2,22 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from djam_edge._base.errors import DjamError
 from djam_edge._tables import vocabulary
-from djam_edge._tables.header import find_header, is_comment
-from djam_edge._tables.numbers import is_number
+from djam_edge._tables.cells.numbers import is_number
+from djam_edge._tables.cells.stamps import NO_TIME
+from djam_edge._tables.decode.sheet import BLANKS, Sheet, WrongKindOfFile
+from djam_edge._tables.find.header import find_header, is_comment, with_second_row
+from djam_edge._tables.find.table import Table
+from djam_edge._tables.find.time_columns import find_time_columns
+from djam_edge._tables.find.times import Times, read_times
 from djam_edge._tables.options import ReadOptions
 from djam_edge._tables.remarks import Remarks, counted
-from djam_edge._tables.sheet import BLANKS, Sheet, read_sheet
-from djam_edge._tables.stamps import NO_TIME
-from djam_edge._tables.table import Table
-from djam_edge._tables.text import WrongKindOfFile
-from djam_edge._tables.times import Times, read_times
 
+_MOST_CAPTIONS = 20
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", BLANKS: "spaces"}
 
 
@@ -25,11 +25,12 @@ _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces
 class Log:
     table: Table
     times: Times
+    title: str = ""
+    """What stands for the file's name, where the sheets of one workbook are read as a folder."""
 
 
-def read_logs(path: Path, options: ReadOptions, remarks: Remarks) -> list[Log]:
+def read_logs(sheet: Sheet, options: ReadOptions, remarks: Remarks) -> list[Log]:
     """Several if the header comes again with other columns."""
-    sheet = read_sheet(path, options.encoding, remarks.warn)
 
     def names_time(name: str) -> bool:
         return (
@@ -41,14 +42,16 @@ def read_logs(path: Path, options: ReadOptions, remarks: Remarks) -> list[Log]:
     header_row, header = find_header(sheet, names_time)
     tables = list(_tables(sheet, header_row, header))
     if not tables or (len(sheet) == 1 and any(map(names_time, sheet.row(0)))):
-        raise WrongKindOfFile(f"{path}: has a header but no readings.")
-    logs = [_timed_rows(_aligned(table), options, remarks) for table in tables]
+        raise WrongKindOfFile(f"{sheet.path}: has a header but no readings.")
+    logs = [_timed_rows(_aligned(table, options, remarks), options, remarks) for table in tables]
     rows_in_tables = sum(len(table.rows) for table in tables)
     remarks.skipped_rows["title, comment or repeated header"] += (
         len(sheet) - rows_in_tables - bool(header)
     )
     separator = _SEPARATOR_NAMES.get(sheet.separator, repr(sheet.separator))
-    remarks.note("Format", f"separated by {separator}" + ("" if header else ", no header"))
+    form = f"separated by {separator}" if sheet.opening else sheet.separator
+    remarks.note("Format", form + ("" if header else ", no header"))
+    remarks.note("Sheets", *filter(None, [sheet.tab]))
     return logs
 
 
@@ -65,28 +68,43 @@ def _tables(sheet: Sheet, header_row: int, header: list[str]) -> Iterator[Table]
         by_header.setdefault(tuple(sheet.row(block[0])), []).append(block[1:])
     for names, parts in by_header.items():
         if len(body := np.concatenate(parts)):
-            yield Table(sheet, list(names), body)
+            yield Table(sheet, with_second_row(sheet, header_row, list(names)), body)
 
 
-def _aligned(table: Table) -> Table:
-    """Give a blank name to a first column that the header leaves out, as R's does."""
+def _aligned(table: Table, options: ReadOptions, remarks: Remarks) -> Table:
+    """Mend a header that has fewer names than the rows have cells."""
     if table.is_overlong().mean() < 0.5:
         return table
     if not table.is_number(0).any() and not any(map(vocabulary.names_time, table.names)):
-        table = replace(table, header=["", *table.header])
-    table.refuse_overlong_rows()
-    return table
+        table = replace(table, header=["", *table.header])  # R leaves out the first column's name
+    if not table.is_overlong().any():
+        return table
+    bare = replace(table, header=[])
+    if not options.value_columns:
+        find_time_columns(bare)  # prose is not a table with a short header, but no table
+        table.refuse_overlong_rows(" Or give --value-column a number.")
+    # The cells without names may be anywhere. Only a run of empty columns shows where.
+    extra = len(bare.names) - len(table.names)
+    empty = "".join("x" if bare.distinct(column) else "-" for column in bare.columns)
+    trusted = max(empty.find("-" * extra), 1)
+    remarks.warn(
+        f"{table.path}: its rows have {counted(extra, 'cell')} more than its header has names, so "
+        f"the columns from {trusted + 1} on are known only by number."
+    )
+    return replace(table, header=table.header[:trusted] + bare.names[trusted:])
 
 
 def _timed_rows(table: Table, options: ReadOptions, remarks: Remarks) -> Log:
     times = read_times(table, options, remarks.warn)
     timed = times.us != NO_TIME
+    captions = tuple(map(table.sheet.row, table.rows[: min(timed.argmax(), _MOST_CAPTIONS)]))
     # Units, totals and comments come at the ends, or hold no numbers. Any other row is a loss.
     lost = [
-        int(position)
-        for position in np.flatnonzero(~timed)
+        position
+        for position in np.flatnonzero(~timed).tolist()
         if not is_comment(cells := table.sheet.row(table.rows[position]))
         and any(map(is_number, cells))
+        and (position >= len(captions) or any(map(table.only([position]).distinct, times.columns)))
     ]
     if lost or not timed.any():
         first = lost[0] if lost else 0
@@ -110,4 +128,5 @@ def _timed_rows(table: Table, options: ReadOptions, remarks: Remarks) -> Log:
     kept = timed & ~overlong
     labels = " + ".join(map(table.label, times.columns))
     remarks.note("Time", f"{labels}: {times.remark}" if times.remark else labels)
-    return Log(table.only(kept), replace(times, us=times.us[kept], local=times.local[kept]))
+    table = replace(table.only(kept), captions=captions)
+    return Log(table, replace(times, us=times.us[kept], local=times.local[kept]))

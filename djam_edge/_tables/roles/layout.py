@@ -5,14 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from djam_edge._base.errors import DjamError
+from djam_edge._base.errors import DjamError, listing
 from djam_edge._tables import vocabulary
-from djam_edge._tables.labels import SENSOR_KEYS, Labels
-from djam_edge._tables.logs import Log
+from djam_edge._tables.cells.stamps import DAY_US, SECOND_US
+from djam_edge._tables.decode.sheet import WrongKindOfFile
+from djam_edge._tables.find.logs import Log
+from djam_edge._tables.find.times import SPREADSHEET_1970
 from djam_edge._tables.matching import Expected
 from djam_edge._tables.options import ReadOptions
 from djam_edge._tables.remarks import Remarks
-from djam_edge._tables.text import WrongKindOfFile
+from djam_edge._tables.roles.labels import SENSOR_KEYS, Labels
+from djam_edge._tables.roles.quantities import place_and_quantity, quantity_in, unit_in
 
 _MOST_CHOICES = 12
 
@@ -32,7 +35,8 @@ class Columns:
 
     def __init__(self, log: Log, options: ReadOptions, expected: Expected) -> None:
         self.log, self.table, self.options, self.expected = log, log.table, options, expected
-        self.given = [self.table.find(name, "--value-column") for name in options.value_columns]
+        given = (self.table.find(name, "--value-column") for name in options.value_columns)
+        self.given = list(dict.fromkeys(given))
         taken = {*log.times.columns, *self.given}
         self.free = [column for column in self.table.columns if column not in taken]
 
@@ -43,11 +47,37 @@ class Columns:
             return self.given
         names = self.table.names
         numeric = [column for column in self.free if self._holds_readings(column)]
+        # A logger writes its serial number and its name on the first row alone.
+        full = [c for c in numeric if self.table.codes(c)[1:].any() or self._names_sensor(names[c])]
+        numeric = full if full and len(self.table.rows) >= 5 else numeric
         if any(self._names_sensor(names[column]) for column in numeric):
             return numeric
         channels = [column for column in numeric if names[column] in self.expected.channels]
         named = [column for column in self.table.named(vocabulary.VALUE) if column in numeric]
         return channels or named[:1] or numeric
+
+    @cached_property
+    def measures(self) -> list[str]:
+        """The different units or quantities of the columns of numbers, if the header tells."""
+        table = self.table
+        numeric = [c for c in self.free if self._holds_readings(c)]
+        columns = self.given if len(self.given) > 1 else sorted({*numeric, *self.given})
+        if all(place_and_quantity(table.names[column]) for column in columns):
+            return []
+        units = {self.unit(column) for column in columns} - {""}
+        found = [next(filter(None, map(quantity_in, self._headings(c))), "") for c in columns]
+        # Among many stations, one may be in Rain Street and another at Wind Farm.
+        quantities = set(found) - {""} if found.count("") * 3 <= len(found) * 2 else set()
+        return next((sorted(kinds) for kinds in (units, quantities) if len(kinds) > 1), [])
+
+    def unit(self, column: int) -> str:
+        name, *captions = self._headings(column)
+        units = [unit_in(name), *(unit_in(f"({cell})") for cell in captions)]
+        return next(filter(None, units), "")
+
+    def _headings(self, column: int) -> list[str]:
+        below = [row[column] for row in self.table.captions if column < len(row)]
+        return [self.table.names[column], *below]
 
     def layout(self, file_is_sensor: bool, remarks: Remarks) -> Layout:
         """`file_is_sensor` says that the folder has a file for each sensor."""
@@ -55,12 +85,13 @@ class Columns:
         sensor = self._given(self.options.sensor_column, "--sensor-column")
         channel = self._given(self.options.channel_column, "--channel-column")
         known = [column for column in self.values if self._names_sensor(table.names[column])]
-        wide = sensor is None and len(known) > file_is_sensor
+        told = self.options.sensors_in
+        wide = sensor is None and (told == "columns" if told else len(known) > file_is_sensor)
         labels = Labels(self.log, self.expected, sorted(set(self.free) - set(known)), self.values)
         if channel is None:
             channel = labels.channel_column(sensor)
         named_by_file = file_is_sensor and table.path.stem in self.expected.sensors
-        if sensor is None and not wide and not named_by_file:
+        if sensor is None and not (wide or named_by_file or told):
             sensor = labels.sensor_column(channel)
 
         values = [column for column in self.values if column not in (sensor, channel)]
@@ -73,7 +104,7 @@ class Columns:
             return Layout(self._chosen(values, sensor), False, sensor, channel)
         if (
             channel is not None
-            and not file_is_sensor
+            and not (file_is_sensor or told)
             and self._are_logger_channels(channel, values)
         ):
             return Layout(self._chosen(values, channel), False, channel)
@@ -83,7 +114,15 @@ class Columns:
                     f"{table.path}: {table.label(column)} is not used. If it holds sensor ids, "
                     "give it with --sensor-column."
                 )
-        if wide or not (file_is_sensor or all(map(self._names_quantity, values))):
+        if wide or not (file_is_sensor or self.measures or all(map(self._names_quantity, values))):
+            named = [table.names[c] for c in values if quantity_in(table.names[c])]
+            outright = any(map(self.expected.is_quantity, named))
+            if not wide and len(named) < len(values) and (outright or len(named) * 2 > len(values)):
+                remarks.warn(
+                    f"{table.path}: each column is taken as a sensor, though only {listing(named)} "
+                    "say what they measure. Pick those of one quantity with --value-column, or "
+                    "give --sensors-in files if the file is one sensor's."
+                )
             return Layout(values, True, None, channel)
         return Layout(self._chosen(values, None), False, None, channel)
 
@@ -110,11 +149,28 @@ class Columns:
             return False
         if name in self.expected.sensors or self.expected.is_quantity(name):
             return True
-        is_epoch = vocabulary.names_time(name) and numbers.min() > 1e8
-        if is_epoch or word in vocabulary.HOUSEKEEPING + vocabulary.REMARK or self._counts(column):
+        if word in vocabulary.HOUSEKEEPING + vocabulary.REMARK:
+            return False
+        if self._counts(column) or self._tells_time(column):
             return False
         words = table.codes(column)[table.is_unreadable(column)]
         return len(words) <= len(numbers) or len(np.unique(words)) <= 2
+
+    def _tells_time(self, column: int) -> bool:
+        """The time again: since 1970, as a spreadsheet's day number, or since the start."""
+        table, times_us = self.table, self.log.times.us
+        numbers = table.numbers(column, "point")
+        if vocabulary.names_time(table.names[column]):
+            elapsed = (
+                len(table.keys[column]) > 3 and table.keys[column] != "data" and len(numbers) > 2
+            )
+            rises = np.diff(numbers[np.argsort(times_us, kind="stable")]) > 0
+            if np.nanmin(numbers) > 1e8 or (elapsed and rises.all()):
+                return True
+        numbers, times_us = numbers[:1000].clip(-1e15, 1e15), times_us[:1000]
+        as_times_us = (numbers * SECOND_US, numbers * 1000, (numbers - SPREADSHEET_1970) * DAY_US)
+        near = any((np.abs(each - times_us) < DAY_US).all() for each in as_times_us)
+        return near and bool(times_us.min() > 365 * DAY_US)
 
     def _counts(self, column: int) -> bool:
         """Whether it numbers the rows."""
@@ -130,7 +186,7 @@ class Columns:
         if self.given:
             return values
         table = self.table
-        values = [column for column in values if table.keys[column] not in SENSOR_KEYS] or values
+        values = [c for c in values if table.keys[c] not in SENSOR_KEYS or self.unit(c)] or values
         if len(values) == 1 or all(table.names[c] in self.expected.channels for c in values):
             return values
         choices = [f"{table.label(c)} (such as {table.distinct(c)[0]})" for c in values]
@@ -138,10 +194,11 @@ class Columns:
             choices[_MOST_CHOICES:] = [f"and {len(choices) - _MOST_CHOICES} more"]
         if sensor is not None:
             ids = f"Sensor ids seem to be in {table.label(sensor)}; if not, give --sensor-column."
-        elif table.header:
-            ids = "The file is taken as one sensor's; if a column holds ids, give --sensor-column."
         else:
-            ids = "If a column holds ids, give --sensor-column; if each is a sensor, add a header."
+            ids = (
+                "The file is taken as one sensor's. If a column holds ids, give --sensor-column; "
+                "if each is a sensor, give --sensors-in columns."
+            )
         raise DjamError(
             f"{table.path}: the readings could be in {', '.join(choices)}. Choose one by name or "
             f"number with --value-column, or repeat that flag for several channels. {ids}"

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 UNIT = (
-    r"(?:[°º˚] ?|deg ?)?[CFK]|[°º]|%(?: ?RH)?|[hk]?Pa|m?bar|psi|inHg|pp[mb]|[μum]g/m\^?3|lx|lux"
-    r"|[mk]?[VW]|mA|k?Wh|W/m\^?2|[mck]?m|m/s|km/h|mph|dB[Am]?|[μum]S/cm"
+    r"(?:[°º˚] ?|[dD]eg ?)?[CFK]|o[CF]|[°º]|%(?: ?RH)?|[hk]?Pa|m?bar|psi|inHg|pp[mb]|[μum]g/m\^?3"
+    r"|lx|lux|[mk]?[VW]|[vV]olts|mA|k?Wh|W/m\^?2|[mck]?m|m/s|km/h|mph|dB[Am]?|[μum]S/cm"
 )
 _NO_READING = re.compile(
     r"|n/?a|n\.[ad]\.?|<na>|[-+]?nan|nat|null|none|nil|unavailable|unknown|undefined|missing"

@@ -6,15 +6,17 @@ from collections.abc import Callable
 from enum import Enum, auto
 
 import numpy as np
+import pandas as pd
 
-from djam_edge._tables.numbers import UNIT, is_number, means_no_reading
-from djam_edge._tables.sheet import SPACES, Sheet
-from djam_edge._tables.stamps import is_time
+from djam_edge._tables.cells.numbers import UNIT, is_number, means_no_reading
+from djam_edge._tables.cells.stamps import is_time
+from djam_edge._tables.decode.sheet import SPACES, Sheet
+from djam_edge._tables.vocabulary import names_time
 
 _MOST_ROWS_ABOVE = 500
 _SAMPLE_ROWS = 25
 _SAMPLE_COLUMNS = 40
-_UNIT_CELL = re.compile(rf"[(\[].*[)\]]|-|deg(?:rees)?|metres|meters|(?![A-Z]$)(?:{UNIT})")
+_UNIT_CELL = re.compile(rf"[(\[].*[)\]]|-+|=+|deg(?:rees)?|metres|meters|(?![A-Z]$)(?:{UNIT})")
 
 
 class _Kind(Enum):
@@ -35,6 +37,8 @@ def is_units(row: list[str]) -> bool:
 
 def find_header(sheet: Sheet, is_expected: Callable[[str], bool]) -> tuple[int, list[str]]:
     """The header's row and its names, or (-1, []). `is_expected` knows a name it should have."""
+    if sheet.header_row is not None and sheet.header_row < len(sheet):
+        return sheet.header_row, sheet.row(sheet.header_row)
     sample = [int(row) for row in np.linspace(len(sheet) // 2, len(sheet) - 0.01, _SAMPLE_ROWS)]
     width = int(np.median(sheet.widths[sample]))
     kinds = [_kinds(sheet.row(row)) for row in sample]
@@ -59,11 +63,62 @@ def find_header(sheet: Sheet, is_expected: Callable[[str], bool]) -> tuple[int, 
             continue
         uncommented = not is_comment(cells) or (cells[0] == "#" and sheet.separator not in SPACES)
         if expected:
-            ranked.append(((uncommented, 1, len(names) >= width, -row), row, names))
+            # A table of export details has times too, but its one row is not like the readings.
+            below = _kinds(sheet.row(min(row + 1, len(sheet) - 1)))
+            unlike = below[anchor or 0] != usual[anchor or 0] or sheet.widths[row + 1 :][:1] > width
+            details = bool(np.any(unlike)) and (_Kind.TIME in below or _Kind.NUMBER in below)
+            ranked.append(((uncommented, 1, len(names) >= width, not details, -row), row, names))
         elif uncommented and not data_began and not is_units(cells) and _could_name(names, width):
             place = row if anchor is not None else -row
-            ranked.append(((True, 0, len(names) >= width, place), row, names))
-    return max(ranked)[1:] if ranked else (-1, [])
+            ranked.append(((True, 0, len(names) >= width, True, place), row, names))
+    if ranked:
+        return max(ranked)[1:]
+    # A script that appends to its file may have written the header after the first readings.
+    for row in range(max(len(sheet) - _SAMPLE_ROWS, 0), len(sheet)):
+        cells = sheet.row(row)
+        worded = set(_kinds(cells)) <= {_Kind.TEXT, _Kind.EMPTY}
+        if len(cells) == width > 1 and worded and any(map(is_expected, cells)):
+            return -1, cells
+    return -1, []
+
+
+def with_second_row(sheet: Sheet, row: int, names: list[str]) -> list[str]:
+    """Names that repeat are told apart by the row above or below: Temp over Air, Top over Temp."""
+
+    def repeat(names: list[str]) -> bool:
+        filled = [name for name in names if name and not names_time(name)]
+        return len(set(filled)) < len(filled)
+
+    for other in (row - 1, row + 1) if repeat(names) else ():
+        cells = _over(sheet, other, row) if 0 <= other < len(sheet) else []
+        if len(list(filter(None, cells))) < 2 or any(map(is_time, cells)):
+            continue
+        cells += [""] * (len(names) - len(cells))
+        merged = pd.Series([cell or None for cell in cells]).ffill().fillna("").tolist()
+        for words in (cells, merged):  # a merged cell stands over several names
+            pairs = zip(*((words, names) if other < row else (names, words)), strict=False)
+            joined = [
+                name if names_time(name) else " ".join(pair).strip()
+                for name, pair in zip(names, pairs, strict=True)
+            ]
+            if not repeat(joined):
+                return joined
+    return names
+
+
+def _over(sheet: Sheet, row: int, header_row: int) -> list[str]:
+    """The cells of a row. Between aligned columns, each word goes to the name nearest to it."""
+    if sheet.separator not in SPACES or max(sheet.lines[[row, header_row]]) > len(sheet.opening):
+        return sheet.row(row)
+    words, names = (
+        re.finditer(r"\S+", sheet.opening[sheet.lines[r] - 1]) for r in (row, header_row)
+    )
+    middles = np.array([sum(name.span()) for name in names])
+    cells = [""] * len(middles)
+    for word in words:
+        nearest = np.abs(middles - sum(word.span())).argmin()
+        cells[nearest] = f"{cells[nearest]} {word[0]}".strip()
+    return cells
 
 
 def _could_name(names: list[str], width: int) -> bool:

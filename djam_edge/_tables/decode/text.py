@@ -1,15 +1,12 @@
 """From a file's bytes to its text, whichever program saved it."""
 
 import codecs
-import gzip
 import re
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 
 from djam_edge._base.errors import DjamError
-
-MAX_BYTES = 2**30
+from djam_edge._tables.decode.sheet import WrongKindOfFile
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # begins like UTF-16's, so it comes first
@@ -17,32 +14,14 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_SPREADSHEET = "a spreadsheet or an archive. Save the sheet as CSV, or unpack the archive."
-_OTHER_FORMATS = {
-    rb"PK\x03\x04|\xd0\xcf\x11\xe0": _SPREADSHEET,
-    rb"PAR1|SQLite format|\x89HDF|CDF[\x01\x02]|%PDF|\x89PNG|\xff\xd8\xff|\x7fELF": (
-        "a binary file. Export the table as CSV."
-    ),
-    rb'\s*(\[\s*)?\{\s*"': "JSON. Export the table as CSV.",
-    rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML. Export the table as CSV.",
-    rb"(?ms).*^format *= *\d.*^\[(sensors|channels)": (
-        "a network.toml, where a table is expected. Check the order of the arguments."
-    ),
-}
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
-class WrongKindOfFile(DjamError):
-    """The file is not the table that was asked for. In a folder, such a file is passed over."""
-
-
-def read_text(path: Path, encoding: str | None, warn: Callable[[str], None]) -> str:
+def decode_text(
+    path: Path, content: bytes, encoding: str | None, warn: Callable[[str], None]
+) -> str:
     """`encoding` serves for a file that is not Unicode."""
-    content = _read_bytes(path)
-    for opening, what in _OTHER_FORMATS.items():
-        if re.match(opening, content[:4096]):
-            raise WrongKindOfFile(f"{path}: is {what}")
     try:
         text = _decode(path, content, encoding, warn)
     except LookupError:
@@ -52,18 +31,6 @@ def read_text(path: Path, encoding: str | None, warn: Callable[[str], None]) -> 
     # A power cut leaves NULs in a log, and joining files leaves marks in the middle.
     text = text.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
     return _COLOUR_CODE.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _read_bytes(path: Path) -> bytes:
-    try:
-        with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as stream:
-            content = b"" if path.stat().st_size > MAX_BYTES else stream.read(MAX_BYTES + 1)
-        if max(len(content), path.stat().st_size) > MAX_BYTES:
-            raise DjamError(f"{path}: is over 1 GiB. Split it into a folder of smaller files.")
-    except (OSError, EOFError, zlib.error) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise DjamError(f"{path}: cannot be read: {reason}.") from error
-    return content
 
 
 def _decode(path: Path, content: bytes, encoding: str | None, warn: Callable[[str], None]) -> str:

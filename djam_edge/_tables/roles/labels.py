@@ -9,9 +9,10 @@ import pandas as pd
 
 from djam_edge._base.errors import DjamError
 from djam_edge._tables import vocabulary
-from djam_edge._tables.logs import Log
+from djam_edge._tables.find.logs import Log
+from djam_edge._tables.find.table import clean_name
 from djam_edge._tables.matching import Expected
-from djam_edge._tables.table import clean_name
+from djam_edge._tables.roles.quantities import unit_in
 
 SENSOR_KEYS = vocabulary.SENSOR_ID + vocabulary.SENSOR_LABEL
 
@@ -29,7 +30,7 @@ class Labels:
             and values != [column]
             and self._holds_labels(column)
         ]
-        self.worded = [c for c in self.columns if not self.table.is_number(c).all()]
+        self.worded = [c for c in self.columns if self._is_worded(c)]
 
     def channel_column(self, sensor: int | None) -> int | None:
         table = self.table
@@ -75,8 +76,18 @@ class Labels:
             and (column in self.worded or self._takes_turns(column))
         ]
 
+    def _is_worded(self, column: int) -> bool:
+        """A gap or an ERR among whole numbers does not make names of them."""
+        table, worded = self.table, self.table.is_unreadable(column)
+        if table.keys[column] in SENSOR_KEYS:
+            return bool(worded.any())
+        words = len(np.unique(table.codes(column)[worded]))
+        return bool(worded.mean() >= 0.2 and words * 3 >= self._variety(column))
+
     def _named_as_id(self, column: int) -> bool:
-        return self.table.keys[column] in vocabulary.SENSOR_ID
+        """'Probe' is, and 'Probe (°C)' is not."""
+        table = self.table
+        return table.keys[column] in vocabulary.SENSOR_ID and not unit_in(table.names[column])
 
     def _named_ids(self) -> list[int]:
         return [

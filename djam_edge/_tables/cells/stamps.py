@@ -8,27 +8,24 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import count
+from functools import cache, lru_cache
+from itertools import count, product
 
 import numpy as np
 from numpy.typing import NDArray
 
+from djam_edge._tables.cells.zones import OFFSET_HOURS
+from djam_edge._tables.decode.sheet import members_of
 from djam_edge._tables.options import DateOrder
-from djam_edge._tables.sheet import members_of
 from djam_edge._tables.vocabulary import key
-from djam_edge._tables.zones import OFFSET_HOURS
 
 NO_TIME = np.iinfo(np.int64).min
 SECOND_US = 1_000_000
 DAY_US = 86_400 * SECOND_US
 
-_MONTH_PREFIXES = (
-    "jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mei mag", "jun juin giu",
-    "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
-)  # fmt: skip
+_LANGUAGES = "de de_AT fr es it pt nl sv da nb fi pl cs sk hr sl hu ro tr ru uk el ca et id"
 _WEEKDAY = r"(?:[^\W\d]{2,10}\.?,? )??"
-_NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
+_NAME = r"(?P<name>[^\W\d_]{3,12})\.?"
 _DAY = r"(?P<day>00?)(?:st|nd|rd|th|\.)?"
 _YEAR = r"(?P<year>0000|00(?!:))"
 _DATES = (
@@ -52,7 +49,7 @@ _SPELLINGS = [
     re.compile(rf"\[?{_WEEKDAY}{spelling}[\]:]?", re.IGNORECASE)
     for spelling in (
         *(
-            rf"{date}(?:(?:[-T_:]|,?\s+(?:at |@ |- )?|(?<=0{{8}})){_CLOCK}{_ZONE})?"
+            rf"{date}(?:(?:[-T_:,]|,?\s+(?:at |@ |- )?|(?<=0{{8}})){_CLOCK}{_ZONE})?"
             for date in _DATES
         ),
         *(rf"(?=00?:){_CLOCK}{_ZONE},? {date}" for date in _DATES),
@@ -132,14 +129,40 @@ def _match(shape: bytes) -> re.Match[str] | None:
         return None
     for pattern in _SPELLINGS:
         match = pattern.fullmatch(shape.decode())
-        if match and ("name" not in pattern.groupindex or _month(match["name"])):
+        if match and ("name" not in pattern.groupindex or month_number(match["name"])):
             return match
     return None
 
 
-def _month(name: str) -> int:
-    numbered = enumerate(_MONTH_PREFIXES, 1)
-    return next((n for n, prefixes in numbered if key(name).startswith(tuple(prefixes.split()))), 0)
+def month_number(name: str) -> int:
+    """0 for a word that names no month, or different months in different languages."""
+    months = _month_names("en").get(key(name)) or _month_names(_LANGUAGES).get(key(name), set())
+    return min(months) if len(months) == 1 else 0
+
+
+@cache
+def _month_names(languages: str) -> dict[str, set[int]]:
+    from babel.dates import get_month_names  # slow to load, and most dates are in digits
+
+    months = defaultdict(set, {"mrz": {3}, "sept": {9}, "fevr": {2}, "febr": {2}, "setiembre": {9}})
+    for language, width, context in product(
+        languages.split(), ("wide", "abbreviated"), ("format", "stand-alone")
+    ):
+        for month, name in get_month_names(width, context, language).items():  # type: ignore[arg-type]
+            months[key(name)].add(month)
+    return dict(months)
+
+
+def first_of_month(text: str) -> str | None:
+    """The date of a month that is given with no day: 2024-03, 202403, 03/2024, March 2024."""
+    if found := re.fullmatch(r"((?:1[89]|20)\d\d)(?:[-/ M]|(?=\d\d))(\d\d?|[^\W\d]+)", text):
+        year, month = found.groups()
+    elif found := re.fullmatch(r"(\d\d?|[^\W\d]+)\.?[-/. ]((?:1[89]|20)\d\d)", text):
+        month, year = found.groups()
+    else:
+        return None
+    number = int(month) if month.isdecimal() else month_number(month)
+    return f"{year}-{number}-1" if 1 <= number <= 12 else None
 
 
 def _fill(
@@ -155,7 +178,7 @@ def _fill(
 
     year, month, day, hour, minute, second, zone_hour, zone_minute = map(number, _DIGIT_FIELDS)
     if found.get("name"):
-        month += _month(found["name"])
+        month += month_number(found["name"])
     if found["half"]:
         hour = np.where(hour > 12, hour, hour % 12 + 12 * (found["half"].lower() == "p"))
     fraction_us = number("fraction") * 10 ** max(6 - len(found["fraction"] or ""), 0)

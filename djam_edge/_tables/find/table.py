@@ -13,10 +13,14 @@ from numpy.typing import NDArray
 
 from djam_edge._base.cells import FORMULA
 from djam_edge._base.errors import DjamError, listing, suggestion
-from djam_edge._tables.numbers import means_no_reading
+from djam_edge._tables.cells.numbers import means_no_reading
+from djam_edge._tables.decode.sheet import Indices, Sheet
 from djam_edge._tables.options import DecimalMark
-from djam_edge._tables.sheet import Indices, Sheet
 from djam_edge._tables.vocabulary import key
+
+
+class MissingColumn(DjamError):
+    """A flag names a column that the table lacks. In a folder, the other files may have it."""
 
 
 def clean_name(cell: str) -> str:
@@ -35,6 +39,8 @@ class Table:
     header: list[str]
     """Empty if the file has none."""
     rows: Indices
+    captions: tuple[list[str], ...] = ()
+    """The rows between the header and the readings, which may give units or quantities."""
 
     @property
     def path(self) -> Path:
@@ -75,7 +81,9 @@ class Table:
             lambda column: self.names[column] == clean_name(wanted),
             lambda column: wanted.lower() in (str(column + 1), f"column {column + 1}"),
             lambda column: self.keys[column] == key(wanted) != "",
-            lambda column: not wanted.isdigit() and self.keys[column].startswith(key(wanted)),
+            lambda column: (
+                not wanted.isdigit() and self.keys[column].startswith(key(wanted) or "?")
+            ),
         ]
         for test in tests:
             found = list(filter(test, self.columns))
@@ -87,18 +95,20 @@ class Table:
                     f"{listing(column + 1 for column in found)}. Give its number."
                 )
         mend = f"Give a number from 1 to {len(self.names)}."
-        if self.header:
-            mend = suggestion(wanted, filter(None, self.names))
-        raise DjamError(f"{self.path}: has no column {wanted!r} for {flag}. {mend}")
+        if any(self.names):
+            by_name = suggestion(wanted, filter(None, self.names))
+            mend = by_name if all(self.names) else f"{by_name} {mend}"
+        raise MissingColumn(f"{self.path}: has no column {wanted!r} for {flag}. {mend}")
 
     def is_overlong(self) -> NDArray[np.bool_]:
         return self.sheet.widths[self.rows] > len(self.names)
 
-    def refuse_overlong_rows(self) -> None:
+    def refuse_overlong_rows(self, other_mend: str = "") -> None:
         for row in np.flatnonzero(self.is_overlong())[:1]:
             raise DjamError(
                 f"{self.place(row)}: has more cells than the table's {len(self.names)} columns. "
                 "Name every column, and put quotes around a cell that holds the separator."
+                + other_mend
             )
 
     def codes(self, column: int) -> NDArray[np.intc]:

@@ -10,25 +10,26 @@ from numpy.typing import NDArray
 
 from djam_edge._base.errors import DjamError, listing
 from djam_edge._tables import vocabulary
-from djam_edge._tables.options import DateOrder, ReadOptions
-from djam_edge._tables.stamps import (
+from djam_edge._tables.cells.stamps import (
     DAY_US,
     NO_TIME,
     SECOND_US,
     Stamps,
+    first_of_month,
     parse_stamps,
     spelling,
 )
-from djam_edge._tables.table import Table
-from djam_edge._tables.time_columns import (
+from djam_edge._tables.cells.zones import mentioned_zone, parse_zone, to_utc
+from djam_edge._tables.find.table import Table
+from djam_edge._tables.find.time_columns import (
     EPOCH_RANGE_US,
     EPOCH_UNITS_US,
     epoch_unit,
     find_time_columns,
 )
-from djam_edge._tables.zones import mentioned_zone, parse_zone, to_utc
+from djam_edge._tables.options import DateOrder, ReadOptions
 
-_SPREADSHEET_1970 = 25_569
+SPREADSHEET_1970 = 25_569
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -59,6 +60,8 @@ def read_times(table: Table, options: ReadOptions, warn: Callable[[str], None]) 
     columns = [table.find(name, "--time-column") for name in options.time_columns]
     columns = columns or find_time_columns(table)
     codes, texts = _joined(table, columns)
+    if sum(map(bool, map(first_of_month, texts[:100]))) > 0.8 * len(texts[:100]):
+        texts = [first_of_month(text) or text for text in texts]
     stamps = parse_stamps(texts)
     if len(columns) == 1 and table.is_number(columns[0]).mean() > 0.5:
         # 2024013112 is a date and an hour, or a second in 2034. Only dates are always possible.
@@ -77,6 +80,8 @@ def read_times(table: Table, options: ReadOptions, warn: Callable[[str], None]) 
     us = stamps.wall_us(order or "dmy")
     local = (us != NO_TIME) & (stamps.offset_us == NO_TIME)
     us -= np.where(local | (us == NO_TIME), 0, stamps.offset_us)
+    if (us != NO_TIME).any() and np.abs(us[us != NO_TIME]).max() < 90 * DAY_US:
+        warn(f"{table.path}: all its dates are around 1970-01-01, as from a clock never set.")
     remarks = [_ORDER_NAMES[order] if order else "", zone_remark if local.any() else ""]
     return Times(columns, us[codes], local[codes], zone, ", ".join(filter(None, remarks)), order)
 
@@ -104,9 +109,13 @@ def _counted_times(
     if unit := epoch_unit(numbers):
         us, remark = numbers * EPOCH_UNITS_US[unit], f"{unit} since 1970"
     elif 30_000 < np.nanquantile(numbers, 0.1) <= np.nanquantile(numbers, 0.9) < 60_000:
-        us = np.round((numbers - _SPREADSHEET_1970) * DAY_US / SECOND_US) * SECOND_US
+        us = np.round((numbers - SPREADSHEET_1970) * DAY_US / SECOND_US) * SECOND_US
         zone, remark = _zone(table, [column], options)
         remark = f"spreadsheet day numbers, {remark}"
+    elif _are_years(numbers):
+        years = np.nan_to_num(numbers - 1970).astype(np.int64).astype("datetime64[Y]")
+        us = np.where(np.isnan(numbers), np.nan, years.astype("datetime64[us]").astype(np.int64))
+        remark = "years"
     else:
         us, remark = numbers * SECOND_US, "seconds from the start"
         warn(
@@ -116,6 +125,11 @@ def _counted_times(
     possible = np.abs(us) < EPOCH_RANGE_US[1]
     whole_us = np.where(possible, np.round(us), NO_TIME).astype(np.int64)
     return Times([column], whole_us, possible, zone, remark)
+
+
+def _are_years(numbers: NDArray[np.float64]) -> bool:
+    known = numbers[~np.isnan(numbers)]
+    return len(known) > 1 and bool(np.isin(known, np.arange(1850, 2101)).all())
 
 
 def _zone(table: Table, columns: list[int], options: ReadOptions) -> tuple[tzinfo, str]:

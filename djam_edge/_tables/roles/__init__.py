@@ -1,0 +1,1 @@
+"""Stage 3: which columns hold ids, channel names and readings."""
