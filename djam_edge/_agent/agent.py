@@ -109,7 +109,7 @@ class Agent:
             host.loop,
             host.journal,
             host.brokers[self.sensor],
-            self._login(),
+            self.login(),
             self._connected,
             self._receive,
         )
@@ -124,7 +124,7 @@ class Agent:
         """Call it after putting anything into the node."""
         self.host.loop.wake(self._exchange)
 
-    def _login(self) -> Login:
+    def login(self) -> Login:
         host, (shortest_s, longest_s) = self.host, _KEEPALIVE_RANGE_S
         client_id = f"djam:{level(host.settings['network'])}:{level(self.sensor)}"
         if host.credentials:

@@ -64,7 +64,7 @@ class Connection:
 
     def session_ready(self, session: Session) -> None:
         if self.session:
-            self.session.leave()
+            self.session.leave(b"")  # it only moves, and bridges would pass an `offline` on
         self.session, self._attempt = session, None
         self._connected_at_ms = now_ms()
         self._pause()

@@ -15,6 +15,7 @@ from djam_edge._core.config import LinkState, Receipt
 _LOOK_EVERY_MS = 1000
 _REFRESH_HEARTBEATS = 10
 _COUNTS_EVERY_MS = 10_000
+_CROSSING_MS = 2000
 _LONGEST_GREETING_MS = 30_000
 _DROPPED = [Receipt.STALE, Receipt.OTHER_PLAN, Receipt.OTHER_VERSION, Receipt.MALFORMED]
 _LINK_FAULTS = {
@@ -35,6 +36,7 @@ class Health(Duty):
         self._published: tuple[list[LinkState], dict[str, int]] | None = None
         self._excused_until_ms: list[int] = []
         self._has_had_company = False
+        self._repeat_at_ms: int | None = None
 
     def connected(self) -> None:
         self._published = None
@@ -48,6 +50,10 @@ class Health(Duty):
         self._published = None
         self.agent.host.loop.wake(self._look)
 
+    def repeat_soon(self) -> None:
+        """Say `online` again, once what another broker has just been told has crossed a bridge."""
+        self._repeat_at_ms = now_ms() + _CROSSING_MS
+
     def _look(self, now: int) -> int:
         links = [LinkState(state) for state, _, _ in self.agent.node.links()]
         self._log_isolation(links)
@@ -55,6 +61,10 @@ class Health(Duty):
         if self.agent.connection.session:
             self._log_links(links, now)
             self._publish_if_due(links, now)
+            if self._repeat_at_ms is not None and now >= self._repeat_at_ms:
+                self._repeat_at_ms = None
+                self._say_online()
+                self.agent.connection.flush()
         return _LOOK_EVERY_MS
 
     def _log_isolation(self, links: list[LinkState]) -> None:

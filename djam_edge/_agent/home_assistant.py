@@ -4,6 +4,7 @@ Publish `discovery` retained on connecting, and again whenever `is_birth` says s
 """
 
 import json
+import math
 import re
 from collections.abc import Mapping
 
@@ -12,7 +13,10 @@ from djam_edge._base.topics import Topics
 
 _PREFIX = "homeassistant"
 BIRTH_TOPIC = f"{_PREFIX}/status"
+ALL_DISCOVERY = f"{_PREFIX}/+/+/+/config"
 ORIGIN = "djam-edge"
+_MISSED_STEPS = 3
+_RECONNECTING_S = 60
 
 # Home Assistant objects to a class with a unit that it does not expect, so each entry has the
 # units, and where they do not settle the matter, what the channel's name must hold.
@@ -37,12 +41,25 @@ def discovery_filter(network: str, sensor: str) -> str:
     return f"{_PREFIX}/+/{_device_id(network, sensor)}/+/config"
 
 
-def discovery(network: str, sensor: str, units: Mapping[str, str]) -> list[tuple[str, bytes]]:
+def is_discovery_of_a_node(network: str, topic: str) -> bool:
+    """Of any sensor that an agent runs. A hub's ids have a further dash."""
+    return bool(re.fullmatch(rf"{_PREFIX}/\w+/{_device_id(network, '')}\w+/[^/]+/config", topic))
+
+
+def expiry(step_s: float) -> dict[str, object]:
+    """No will arrives when a broker dies with its board, or when a bridge drops."""
+    return {"expire_after": math.ceil(_MISSED_STEPS * step_s) + _RECONNECTING_S}
+
+
+def discovery(
+    network: str, sensor: str, units: Mapping[str, str], step_s: float = 60.0
+) -> list[tuple[str, bytes]]:
     """(topic, payload) for each entity. `units` has the unit of each channel."""
     topics, device_id = Topics(network), _device_id(network, sensor)
     shared = {
         "availability_topic": topics.availability(sensor),
         "device": own_device(device_id, f"{network} {sensor}", "djam-edge node"),
+        **expiry(step_s),
     }
     messages = []
     for channel, unit in units.items():

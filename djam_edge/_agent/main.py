@@ -6,34 +6,20 @@ import sys
 from pathlib import Path
 
 from djam_edge import __version__
-from djam_edge._agent import home_assistant
 from djam_edge._agent.accepting import Accepting
-from djam_edge._agent.agent import Agent, Duty, Host
+from djam_edge._agent.agent import Agent, Host
 from djam_edge._agent.alarms import Alarms
+from djam_edge._agent.discovery import Discovery
 from djam_edge._agent.estimates import Estimates
 from djam_edge._agent.health import Health
 from djam_edge._agent.journal import log, log_to_stderr
 from djam_edge._agent.last_readings import LastReadings
 from djam_edge._agent.sampling import Sampling
 from djam_edge._agent.settings import read_settings
+from djam_edge._agent.spares import Spares
 from djam_edge._agent.state import State
 from djam_edge._agent.systemd import Notifier
 from djam_edge._base.errors import DjamError, listing
-
-
-class _Discovery(Duty):
-    def subscriptions(self) -> list[str]:
-        return [home_assistant.BIRTH_TOPIC]
-
-    def connected(self) -> None:
-        settings, sensor = self.agent.host.settings, self.agent.sensor
-        units = {channel: settings["channels"][channel] for channel in self.agent.channels}
-        for topic, payload in home_assistant.discovery(settings["network"], sensor, units):
-            self.agent.connection.publish(topic, payload, retain=True)
-
-    def receive(self, topic: str, payload: bytes, retained: bool) -> None:
-        if home_assistant.is_birth(topic, payload) and not retained:
-            self.connected()
 
 
 def main(settings_file: str) -> int:
@@ -67,8 +53,10 @@ def _sensor_agent(host: Host, sensor: str) -> Agent:
     Alarms(agent)
     health = Health(agent)
     Accepting(agent, health.token, [*after_accepting, health.publish_soon])
+    if len(host.brokers[sensor]) > 1:
+        Spares(agent, health.repeat_soon)
     if host.settings["home_assistant"]:
-        _Discovery(agent)
+        Discovery(agent)
     return agent
 
 

@@ -107,13 +107,13 @@ class Session:
             self._client.loop_misc()
             self.flush()
 
-    def leave(self) -> None:
-        """Go politely. The broker then drops the will, so say what it would have said."""
+    def leave(self, last_word: bytes = OFFLINE) -> None:
+        """Go politely. The broker then drops the will, so say `last_word` in its place."""
         client = self._client
         if client and client.is_connected():
             client.on_disconnect = None
             if self._login.will_topic:
-                client.publish(self._login.will_topic, OFFLINE, retain=True)
+                client.publish(self._login.will_topic, last_word, retain=True)
             client.disconnect()
             with suppress(OSError):
                 client.stream.flush()

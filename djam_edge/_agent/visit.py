@@ -61,6 +61,8 @@ class _Visitor:
 
     def deliver(self, topic: str, payload: bytes, retained: bool) -> None:
         self.heard[topic] = payload
+        if retained:  # a large store takes a while to arrive
+            self._end_in(_STAY_MS)
 
     def _end_in(self, wait_ms: int) -> None:
         self._end_ms = now_ms() + wait_ms

@@ -127,6 +127,8 @@ def policies(network: Network) -> dict[Broker, Policy]:
                 grant = site[broker].accounts[board_account(board)]
                 grant.reads.update(reads)
                 grant.writes.update([topics.edge(sensor, ANY), *reports])
+                if broker != homes[sensor][0]:  # to find an `offline` that it has left there
+                    grant.reads.add(topics.availability(sensor))
                 _admit_publishers(site[broker], feeds)
                 for hub in overview if broker not in overview else []:
                     _forward(site, broker, hub, reports)

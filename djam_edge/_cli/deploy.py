@@ -13,6 +13,7 @@ from djam_edge._cli.remote import ssh_options, working_on
 from djam_edge._deployment.cores import Cores
 from djam_edge._deployment.crew import AT_ONCE
 from djam_edge._deployment.fleet import Fleet, check_ready, choose_boards
+from djam_edge._deployment.leftovers import retract_unplanned
 from djam_edge._deployment.ssh import Ssh
 from djam_edge._network.file import read_network
 
@@ -96,5 +97,8 @@ def command(
             fleet.remove()
         else:
             fleet.deploy(cores)
+    tidies = site.network.mqtt.home_assistant and not (dry_run or remove or rollback)
+    if tidies and (count := retract_unplanned(site, warn)):
+        click.echo(f"Took {count} entities that are no longer planned out of Home Assistant.")
     if not (dry_run or remove):
         click.echo(f"Watch them with: djam status {shlex.quote(str(network_file))}")

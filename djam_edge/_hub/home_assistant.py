@@ -8,6 +8,7 @@ from djam_edge._agent.home_assistant import (
     announce,
     escaped,
     estimate_entity,
+    expiry,
     fault_entity,
     own_device,
 )
@@ -24,6 +25,7 @@ def sensor_discovery(
     device: Mapping[str, Any],
     channels: Sequence[str],
     accept_token: str,
+    step_s: float = 60.0,
 ) -> list[tuple[str, bytes]]:
     """(topic, payload) to be retained. `device` is an `Entity.device`."""
     topics, node_id = Topics(network), f"djam-{escaped(network)}-hub-{escaped(sensor_id)}"
@@ -44,7 +46,7 @@ def sensor_discovery(
             ("sensor", "estimate", estimate),
             ("binary_sensor", "fault", fault_entity(title, state_topic)),
         ):
-            config = entity | {"state_topic": state_topic} | shared
+            config = entity | {"state_topic": state_topic} | shared | expiry(step_s)
             messages.append(announce(component, node_id, f"{escaped(channel)}-{role}", config))
     button = {
         "name": f"Accept {probe} readings" if probe else "Accept readings",

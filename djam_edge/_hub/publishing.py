@@ -44,7 +44,10 @@ class Outlet(Protocol):
 
 
 class Publisher:
-    def __init__(self, network: str, outlet: Outlet, history: History, clock: Clock) -> None:
+    def __init__(
+        self, network: str, outlet: Outlet, history: History, clock: Clock, step_s: float
+    ) -> None:
+        self._step_s = step_s
         self._network, self._topics = network, Topics(network)
         self._outlet, self._history, self._clock = outlet, history, clock
         self._started_at = self._connected_at = clock.now
@@ -152,7 +155,7 @@ class Publisher:
         token = self._tokens[name].value
         messages = [
             *sensor_discovery(
-                self._network, entity.sensor_id, name, entity.device, channels, token
+                self._network, entity.sensor_id, name, entity.device, channels, token, self._step_s
             ),
             (self._topics.availability(name), ONLINE),
             (self._topics.health(name), self._health(name)),

@@ -11,6 +11,8 @@ from djam_edge._monitor.listening import Contact, Delivery, Event
 from djam_edge._network.model import Network
 
 NO_ANSWER = "it has not answered."
+# A node that moves to another broker deletes its word on this one.
+_IS_ONLINE = {topics.ONLINE: True, topics.OFFLINE: False, b"": None}
 
 
 class _Message(BaseModel):
@@ -110,9 +112,9 @@ class Reports:
         if topic is None or topic.sensor not in self._nodes:
             return None  # a sensor of an earlier plan, for one
         if topic.kind == topics.AVAILABILITY:
-            if delivery.payload not in (topics.ONLINE, topics.OFFLINE):
+            if delivery.payload not in _IS_ONLINE:
                 raise ValueError(delivery.topic)
-            self._node(topic, delivery).online = delivery.payload == topics.ONLINE
+            self._node(topic, delivery).online = _IS_ONLINE[delivery.payload]
         elif topic.kind == topics.HEALTH:
             health = Health.model_validate_json(delivery.payload)
             if health.sensor != topic.sensor:

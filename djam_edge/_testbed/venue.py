@@ -112,5 +112,7 @@ def _check_vacant(broker: Broker, network: str, choice: BrokerChoice) -> None:
     if sensors := sorted(topic.sensor for topic in online if topic):
         raise DjamError(
             f"Network {network!r} is running on {broker}: {listing(sensors)} online. "
-            "The test bed would take their places. Use another broker, or another network name."
+            "The test bed would take their places. Use another broker, or another network name. "
+            "If those boards have gone without a word, clear each retained message: "
+            f"mosquitto_pub -r -n -t {topics.availability(sensors[0])}"
         )

@@ -1,6 +1,7 @@
 """Agents as boards run them, on both brokers."""
 
 import json
+import math
 import random
 import signal
 import socket
@@ -14,6 +15,7 @@ import pytest
 
 from djam_edge import __version__
 from djam_edge._agent.agent import Agent, Host
+from djam_edge._agent.home_assistant import discovery
 from djam_edge._agent.loop import now_ms
 from djam_edge._agent.settings import dump_settings, fingerprint, read_settings
 from djam_edge._agent.state import State
@@ -181,6 +183,19 @@ def test_mqtt_source_and_home_assistant(shed, broker):
         assert announcements() == 3
         listener.publish("homeassistant/status", "online")
         wait_for(lambda: announcements() == 6)
+
+
+def test_a_channel_of_an_earlier_plan_leaves_home_assistant(shed, broker):
+    shed.network.mqtt.home_assistant = True
+    old, others = (dict(discovery("shed", sensor, {"old": ""})) for sensor in "ca")
+    with Listener(broker.port) as listener:
+        for topic, payload in (old | others).items():
+            listener.publish(topic, payload, retain=True)
+        shed.start("three", broker.url)
+        wait_for(lambda: {listener.latest.get(topic) for topic in old} == {b""}, shed.logs)
+        assert others.items() <= listener.latest.items()
+        [(topic, _), *_] = discovery("shed", "c", {"value": ""})
+        assert listener.json(topic)["expire_after"] == math.ceil(3 * shed.network.step_s) + 60
 
 
 def test_an_alarm_is_logged_once_at_its_start_and_once_at_its_end(shed, broker):

@@ -6,7 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
-from djam_edge._agent.home_assistant import discovery, discovery_filter, is_birth
+from djam_edge._agent.home_assistant import (
+    discovery,
+    discovery_filter,
+    is_birth,
+    is_discovery_of_a_node,
+)
+from djam_edge._hub.home_assistant import sensor_discovery, site_discovery
 
 ID = "[a-zA-Z0-9_-]+"  # all that Home Assistant takes in a discovery topic
 NAMES = st.text("a1-_/+# é", min_size=1, max_size=4)
@@ -23,6 +29,21 @@ def test_each_channel_has_an_estimate_a_fault_and_a_bias_on_one_device():
     assert estimate["availability_topic"] == "djam/house/availability/hall%201"
     assert (fault["state_topic"], fault["device_class"]) == (estimate["state_topic"], "problem")
     assert all(other["device"] == estimate["device"] for other in [fault, *others])
+
+
+def test_every_entity_expires_after_three_steps_and_a_minute():
+    messages = discovery("house", "hall", {"value": ""}, step_s=600)
+    assert [json.loads(payload)["expire_after"] for _, payload in messages] == [1860] * 3
+
+
+def test_only_the_networks_own_agents_are_taken_for_its_nodes():
+    def is_ours(messages):
+        return {is_discovery_of_a_node("house", topic) for topic, _ in messages}
+
+    assert is_ours(discovery("house", "hall-1/é", {"a b": ""})) == {True}
+    assert is_ours(discovery("house-2", "hall", {"value": ""})) == {False}
+    assert is_ours(sensor_discovery("house", "id", "Hall", {}, ["temperature"], "t")) == {False}
+    assert is_ours(site_discovery("house")) == {False}
 
 
 def test_the_bias_is_never_converted_and_fills_no_database_unasked():

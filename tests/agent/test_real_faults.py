@@ -231,7 +231,8 @@ def test_agents_fail_over_and_come_together_again(shed, mosquitto, tmp_path):
         mosquitto.start()
         with Listener(mosquitto.port) as on_first:
             shed.await_answer(on_first)
-        wait_for(lambda: on_spare.latest[TOPICS.availability("c")] == b"offline")
+        wait_for(lambda: on_spare.latest[TOPICS.availability("c")] == b"")
+        assert (TOPICS.availability("c"), b"offline") not in on_spare.messages
         log = shed.log("three")
     assert log.count("Cannot connect") == log.count(f"Connected to {spare.url}") == 1
 

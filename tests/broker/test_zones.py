@@ -107,6 +107,24 @@ def test_a_zone_that_fails_over_stays_joined_to_the_next(tmp_path):
             await_estimates(dashboard, expected)
 
 
+def test_an_offline_left_on_a_spare_is_taken_back(tmp_path):
+    main, spare, hub = (secure_url() for _ in range(3))
+    network = give_readings(zoned(west=[main, spare]), a=21.1, b=21.1)
+    network.mqtt.brokers, network.heartbeat_s = [hub], 2.0
+    site, topic = Site(network, tmp_path), TOPICS.availability("a")
+    site.write()
+    with running_brokers(site) as brokers, ExitStack() as stack:
+        on_spare, on_hub = (
+            stack.enter_context(client(site, port=brokers[url].port)) for url in (spare, hub)
+        )
+        with client(site, "board-west", port=brokers[spare].port) as earlier_run:
+            earlier_run.publish(topic, "offline", retain=True)
+        stack.enter_context(running_agents(site, tmp_path))
+        wait_for(lambda: on_spare.latest.get(topic) == b"")
+        wait_for(lambda: (topic, b"") in on_hub.messages)
+        wait_for(lambda: on_hub.latest[topic] == b"online", timeout_s=10)
+
+
 def test_bridges_that_would_form_a_ring_are_refused():
     urls = [secure_url() for _ in range(3)]
     with pytest.raises(DjamError, match="share two brokers at most"):

@@ -262,6 +262,12 @@ def test_removal_clears_what_the_broker_retains_of_the_sensors_that_go(workstati
         return announced | reports
 
     wait_for(lambda: retained() == topics_of("a", "b", "c"))
+    with client(desk.site, "home-assistant") as earlier_plan:
+        for topic, payload in discovery("farm", "renamed", {"value": ""}):
+            earlier_plan.publish(topic, payload, retain=True)
+    assert "Took 3 entities" in desk.deploy()
+    assert retained() == topics_of("a", "b", "c")
+
     desk.network.sensors["b"].board = "two"
     assert outcome(desk.deploy("--remove", "--board", "one"), "one").endswith("removed")
     wait_for(lambda: retained() == topics_of("b", "c"))
