@@ -18,7 +18,8 @@ BINDINGS = {
     "network": ["network", "node"],
 }
 # Fused multiply-adds would make ARM and x86 round differently.
-FLAGS = ["-std=c99", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
+FLAGS = ["-std=c99", "-O3", "-g0", "-ffp-contract=off", "-fvisibility=hidden"]
+FLAGS += ["-fno-math-errno", "-fno-trapping-math"]  # they change no result, and let loops vectorise
 if os.environ.get("DJAM_WERROR"):
     FLAGS += ["-Wall", "-Wextra", "-Werror"]
 
@@ -44,7 +45,8 @@ class BuildWithResources(build_ext):
 
     def build_extensions(self) -> None:
         headers = Path(sysconfig.get_path("include"), "Python.h")
-        if not shutil.which(self.compiler.compiler_so[0]) or not headers.exists():
+        command = getattr(self.compiler, "compiler_so", None)  # MSVC has none, and finds itself
+        if (command and not shutil.which(command[0])) or not headers.exists():
             sys.exit(
                 "djam-edge needs a C compiler and Python's headers. On Debian, Ubuntu or "
                 "Raspberry Pi OS: sudo apt install build-essential python3-dev"

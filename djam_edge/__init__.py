@@ -1,5 +1,8 @@
 """A network of cheap sensors that corrects itself.
 
+    result = clean(readings)    # a DataFrame or a path
+    result.estimate, result.sd, result.status, result.alarms
+
     problem = Problem(graph, Huber(readings))
     best = solve(problem)
     run = simulate(problem, method="djam", exchanges=100_000, seed=0)
@@ -12,10 +15,12 @@ from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 __all__ = [
+    "Cleaned",
     "DjamError",
     "Faults",
     "Huber",
     "Logistic",
+    "Network",
     "NodeRun",
     "Problem",
     "Quadratic",
@@ -23,6 +28,10 @@ __all__ = [
     "Run",
     "Smooth",
     "Trace",
+    "clean",
+    "load_network",
+    "plan",
+    "read",
     "run_agents",
     "simulate",
     "simulate_nodes",
@@ -31,6 +40,9 @@ __all__ = [
 
 if TYPE_CHECKING:
     from djam_edge._base.errors import DjamError
+    from djam_edge._cleaning.functions import clean, plan, read
+    from djam_edge._cleaning.networks import Network, load_network
+    from djam_edge._cleaning.results import Cleaned
     from djam_edge._learning.losses import Huber, Logistic, Quadratic, Ridge
     from djam_edge._learning.problem import Problem, solve
     from djam_edge._learning.runs import Run, Trace, simulate
@@ -40,10 +52,12 @@ if TYPE_CHECKING:
     from djam_edge._testbed.problem import run_agents
 
 _HOMES = {
+    "Cleaned": "_cleaning.results",
     "DjamError": "_base.errors",
     "Faults": "_simulation.faults",
     "Huber": "_learning.losses",
     "Logistic": "_learning.losses",
+    "Network": "_cleaning.networks",
     "NodeRun": "_simulation.problem",
     "Problem": "_learning.problem",
     "Quadratic": "_learning.losses",
@@ -51,6 +65,10 @@ _HOMES = {
     "Run": "_learning.runs",
     "Smooth": "_learning.smooth",
     "Trace": "_learning.runs",
+    "clean": "_cleaning.functions",
+    "load_network": "_cleaning.networks",
+    "plan": "_cleaning.functions",
+    "read": "_cleaning.functions",
     "run_agents": "_testbed.problem",
     "simulate": "_learning.runs",
     "simulate_nodes": "_simulation.problem",

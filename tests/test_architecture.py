@@ -10,7 +10,7 @@ PACKAGE = Path(__file__).parents[1] / "djam_edge"
 # Highest first. Packages of one layer do not import each other.
 LAYERS = [
     ["_cli"],
-    ["_hub"],
+    ["_hub", "_cleaning"],
     ["_page"],
     ["_testbed", "_deployment", "_monitor", "_evaluation", "_reports"],
     ["_broker"],

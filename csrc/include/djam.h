@@ -176,8 +176,11 @@ typedef struct djam_link_info {
 
 typedef struct djam_node djam_node;
 
-/* Build a node in `memory`, which is aligned for a double. NULL if that is too small or a bound
- * above is broken. `seed` should differ at each start: neighbours then notice a reboot at once,
+/* The name of a field that breaks its bound above, such as "noise_sd". NULL if none does. */
+const char *djam_check(const djam_config *config);
+
+/* Build a node in `memory`, which is aligned for a double. NULL if that is too small or djam_check
+ * objects. `seed` should differ at each start: neighbours then notice a reboot at once,
  * rather than after the link has timed out. */
 djam_node *djam_init(void *memory, size_t bytes, const djam_config *config, uint32_t seed,
                      uint32_t now_ms);

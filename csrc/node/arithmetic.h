@@ -1,6 +1,15 @@
-/* Single-precision helpers. */
+/* Single-precision helpers. The exponential is the node's own because no two C libraries round
+ * theirs alike, and every board has to reach the simulator's verdict.
+ */
 #ifndef DJAM_ARITHMETIC_H
 #define DJAM_ARITHMETIC_H
+
+#include <stdint.h>
+#include <string.h>
+
+#if defined __FAST_MATH__ || (defined __FINITE_MATH_ONLY__ && __FINITE_MATH_ONLY__)
+#error "A missing reading is a NaN. Compile the node without -ffast-math and -ffinite-math-only."
+#endif
 
 /* Wider than any two levels can be apart. It also stands for nothing known. */
 #define DJAM_MOST_VARIANCE  1e31f
@@ -39,10 +48,24 @@ static inline float djam_toward(float from, float to, float share)
     return from + share * (to - from);
 }
 
-/* exp(-x) for x >= 0, to 4 parts in a million. */
-float djam_decay(float x);
+/* exp(-x) for x >= 0, to 4 parts in a million, and never below exp(-80). It is a power of 2, put
+ * together from its bits, times a Taylor series. It has no branch, so that it can be vectorised. */
+static DJAM_INLINE_FOR_SPEED float djam_decay(float x)
+{
+    x = x < 80 ? x : 80;
+    const int halvings = (int)(x * 1.442695f + 0.5f);
+    const float r = (float)halvings * 0.6931472f - x, square = r * r;
+    const uint32_t bits = (uint32_t)(127 - halvings) << 23;
+    float power;
+    memcpy(&power, &bits, sizeof power);
+    return power *
+           (1 + r + square * (0.5f + r * (1.0f / 6) + square * (1.0f / 24 + r * (1.0f / 120))));
+}
 
 /* 1 - exp(-x), which keeps its digits where x is small. */
-float djam_decayed(float x);
+static DJAM_INLINE_FOR_SPEED float djam_decayed(float x)
+{
+    return x < 0.01f ? x * (1 - x / 2) : 1 - djam_decay(x);
+}
 
 #endif

@@ -47,6 +47,7 @@ typedef struct motion {
     float rescale;     /* From the past bank's unit to this step's. */
     float fault_hours; /* The elapsed time, as far as it counts for faults. */
     float slow_kept, slow_added, slow_limit;
+    float renewed; /* The share of a recent mean that this reading takes. */
     float momentum_kept, momentum_reach;
     float shock;                         /* Its variance, before it follows through. */
     float shock_to_local, shock_to_rate; /* Where it has got to by the end of that time. */
@@ -74,6 +75,7 @@ static motion motion_of(const djam_bank *past, const djam_conditions *now)
         .slow_kept = djam_decay(now->hours / SLOW_HOURS),
         .slow_added = now->slow * djam_decayed(2 * now->hours / SLOW_HOURS),
         .slow_limit = UNUSUAL_SDS * sqrtf(now->slow),
+        .renewed = now->hours / (now->hours + RECENT_HOURS),
         .momentum_kept = 1 - momentum_spent,
         .momentum_reach = RECENT_HOURS * momentum_spent,
         .shock = djam_larger(now->shock / djam_square(1 + now->follow_through), LEAST_INNOVATION),
@@ -82,52 +84,53 @@ static motion motion_of(const djam_bank *past, const djam_conditions *now)
     };
 }
 
-/* x[to] = keep * x[to] + take * x[from], and the same to the covariance. */
-static void mix_state(djam_mode *mode, unsigned to, float keep, unsigned from, float take)
+/* P += a b' + b a'. Whole rows suit vector units, and this form keeps P exactly symmetric. */
+static void add_products(djam_mode *mode, const float *restrict a, const float *restrict b)
 {
-    mode->mean[to] = keep * mode->mean[to] + take * mode->mean[from];
-    for (unsigned j = 0; j < DJAM_STATES; j++)
-        mode->covariance[to][j] = keep * mode->covariance[to][j] + take * mode->covariance[from][j];
-    for (unsigned j = 0; j < DJAM_STATES; j++)
-        mode->covariance[j][to] = keep * mode->covariance[j][to] + take * mode->covariance[j][from];
+    for (unsigned i = 0; i < DJAM_STATES; i++)
+        for (unsigned j = 0; j < DJAM_STATES; j++)
+            mode->covariance[i][j] += a[i] * b[j] + b[i] * a[j];
 }
 
-static void scale_state(djam_mode *mode, unsigned index, float factor)
+/* x = F x and P = F P F', where F has `keep` on its diagonal, and `take` in the column of RATE. */
+static void transform(djam_mode *mode, const float *restrict keep, const float *restrict take)
 {
-    mix_state(mode, index, factor, index, 0);
+    const float rate = mode->mean[RATE], half_variance = mode->covariance[RATE][RATE] / 2;
+    float with_rate[DJAM_STATES];
+    for (unsigned i = 0; i < DJAM_STATES; i++) {
+        mode->mean[i] = keep[i] * mode->mean[i] + take[i] * rate;
+        with_rate[i] = keep[i] * mode->covariance[RATE][i] + take[i] * half_variance;
+    }
+    for (unsigned i = 0; i < DJAM_STATES; i++)
+        for (unsigned j = 0; j < DJAM_STATES; j++)
+            mode->covariance[i][j] *= keep[i] * keep[j];
+    add_products(mode, with_rate, take);
 }
 
-static void rescale(djam_mode *mode, float factor)
-{
-    for (unsigned index = 0; index < DJAM_STATES; index++)
-        scale_state(mode, index, factor);
-    mode->scatter *= djam_square(factor);
-    mode->jumped *= factor;
-}
-
-/* x = F x and P = F P F' + Q, but for the shock to LOCAL, whose size the reading has a say in. */
+/* The prediction, but for the shock to LOCAL, whose size the reading has a say in. */
 static void predict(djam_mode *mode, unsigned from, unsigned to, const motion *move)
 {
     const djam_conditions *now = move->now;
-    if (move->rescale != 1)
-        rescale(mode, move->rescale);
-    if ((from == DJAM_DRIFTING) != (to == DJAM_DRIFTING))
-        scale_state(mode, RATE, 0);
-    if (has_bias(from) && !has_bias(to)) {
-        scale_state(mode, BIAS, 0);
-        mode->jumped = 0;
+    const bool drifts = to == DJAM_DRIFTING;
+    const float scale = move->rescale, bias_kept = has_bias(to) ? scale : 0;
+    const float rate_kept = (from == DJAM_DRIFTING) == drifts ? scale : 0;
+    const float keep[DJAM_STATES] = {scale * now->kept, scale * move->slow_kept, bias_kept,
+                                     drifts ? rate_kept : rate_kept * move->momentum_kept};
+    const float take[DJAM_STATES] = {[LOCAL] = drifts ? 0 : rate_kept * move->momentum_reach,
+                                     [BIAS] = drifts ? rate_kept * move->fault_hours : 0};
+    const float bias = scale * mode->mean[BIAS];
+    transform(mode, keep, take);
+    mode->scatter *= djam_square(scale);
+    mode->jumped *= bias_kept;
+
+    if (drifts) { /* The slope changes at the start, and the bias follows it. */
+        const float hours = move->fault_hours;
+        const float walk =
+            hours * (djam_square(SLOPE_WALK_SDS) * now->total + djam_square(WALK_SHARE * bias));
+        mode->covariance[RATE][RATE] += walk;
+        mode->covariance[RATE][BIAS] = mode->covariance[BIAS][RATE] += walk * hours;
+        mode->covariance[BIAS][BIAS] += walk * hours * hours;
     }
-    if (to == DJAM_DRIFTING) {
-        mode->covariance[RATE][RATE] +=
-            move->fault_hours *
-            (djam_square(SLOPE_WALK_SDS) * now->total + djam_square(WALK_SHARE * mode->mean[BIAS]));
-        scale_state(mode, LOCAL, now->kept);
-        mix_state(mode, BIAS, 1, RATE, move->fault_hours);
-    } else {
-        mix_state(mode, LOCAL, now->kept, RATE, move->momentum_reach);
-        scale_state(mode, RATE, move->momentum_kept);
-    }
-    scale_state(mode, SLOW, move->slow_kept);
     mode->covariance[SLOW][SLOW] += move->slow_added;
 
     /* What the history has never shown is not weather: it is bias, or it is a surprise. */
@@ -186,13 +189,15 @@ static float jump(djam_mode *mode, unsigned to, const motion *move, float residu
     const float innovation = innovation_of(mode, residual);
     const float shock = shock_variance(mode, move);
     mode->covariance[LOCAL][LOCAL] += shock * djam_square(shock_to_local(to, move));
-    mode->own_activity = djam_toward(mode->own_activity, shock / move->shock,
-                                     now->hours / (now->hours + RECENT_HOURS));
+    mode->own_activity = djam_toward(mode->own_activity, shock / move->shock, move->renewed);
 
-    mix_state(mode, BIAS, 0, LOCAL, -1);
-    mix_state(mode, BIAS, 1, SLOW, -1);
-    mode->mean[BIAS] += residual;
-    mode->covariance[BIAS][BIAS] += now->white + now->noise;
+    /* BIAS = residual - LOCAL - SLOW - white - noise. */
+    const float variance = accepted_variance(mode) + now->white;
+    for (unsigned i = 0; i < DJAM_STATES; i++)
+        mode->covariance[BIAS][i] = mode->covariance[i][BIAS] =
+            -mode->covariance[LOCAL][i] - mode->covariance[SLOW][i];
+    mode->covariance[BIAS][BIAS] = variance + now->noise;
+    mode->mean[BIAS] += innovation;
     if (to == DJAM_DRIFTING)
         mode->covariance[RATE][RATE] = djam_square(innovation / 2);
     mode->jumped += innovation;
@@ -200,7 +205,7 @@ static float jump(djam_mode *mode, unsigned to, const motion *move, float residu
 
     *out = (djam_posterior){
         .mean = residual - mode->mean[BIAS],
-        .variance = accepted_variance(mode) + now->white,
+        .variance = variance,
         .bias = mode->mean[BIAS],
         .lean = 1,
     };
@@ -221,31 +226,40 @@ typedef struct factors {
 static factors weigh_shocks(float innovation, float other_variance, float usual_shock, float reach,
                             float tail)
 {
-    const float weights[] = {1 - BRISK_WEIGHT - TAIL_WEIGHT, BRISK_WEIGHT, TAIL_WEIGHT};
-    const float multiples[] = {1 / SHOCK_RATIO, SHOCK_RATIO, tail};
-    factors sum = {0};
-
-    for (unsigned k = 0; k < 3; k++) {
-        const float variance = multiples[k] * usual_shock, covariance = variance * reach;
-        const float precision = 1 / (other_variance + covariance * reach);
-        const float gain = innovation * precision, shock = covariance * gain;
-        const float likelihood = weights[k] * ONE_OVER_ROOT_TWO_PI * sqrtf(precision) *
-                                 djam_decay(innovation * gain / 2);
-        if (likelihood < NEGLIGIBLE)
-            continue;
-        sum.likelihood += likelihood;
-        const float share = likelihood / sum.likelihood, rest = 1 - share;
-        const float by_gain = gain - sum.gain, by_shock = shock - sum.shock;
-        sum.gain += share * by_gain;
-        sum.shock += share * by_shock;
-        sum.gain_gain = djam_toward(sum.gain_gain, rest * by_gain * by_gain - precision, share);
-        sum.gain_shock =
-            djam_toward(sum.gain_shock, rest * by_gain * by_shock - covariance * precision, share);
-        sum.shock_shock =
-            djam_toward(sum.shock_shock,
-                        rest * by_shock * by_shock + variance * other_variance * precision, share);
+    /* The fourth has no weight, and fills a vector register. */
+    static const float weights[] = {1 - BRISK_WEIGHT - TAIL_WEIGHT, BRISK_WEIGHT, TAIL_WEIGHT, 0};
+    const float multiples[] = {1 / SHOCK_RATIO, SHOCK_RATIO, tail, 1};
+    float variance[4], precision[4], likelihood[4];
+    for (unsigned k = 0; k < 4; k++) {
+        variance[k] = multiples[k] * usual_shock;
+        precision[k] = 1 / (other_variance + variance[k] * reach * reach);
+        likelihood[k] = weights[k] * sqrtf(precision[k]) *
+                        djam_decay(innovation * innovation * precision[k] / 2);
     }
-    return sum;
+    const float total = likelihood[0] + likelihood[1] + likelihood[2];
+    if (total < NEGLIGIBLE)
+        return (factors){0};
+
+    /* Both factors are linear in the precision, so its mean and variance give all their moments. */
+    float mean = 0, spread = 0, explained = 0;
+    for (unsigned k = 0; k < 3; k++) {
+        mean += likelihood[k] * precision[k];
+        explained += likelihood[k] * precision[k] * variance[k];
+    }
+    mean /= total;
+    explained /= total;
+    for (unsigned k = 0; k < 3; k++)
+        spread += likelihood[k] * djam_square(innovation * (precision[k] - mean));
+    spread /= total;
+    const float trade = other_variance / reach;
+    return (factors){
+        .likelihood = ONE_OVER_ROOT_TWO_PI * total,
+        .gain = innovation * mean,
+        .shock = innovation * reach * explained,
+        .gain_gain = spread - mean,
+        .gain_shock = -trade * spread - reach * explained,
+        .shock_shock = trade * trade * spread + other_variance * explained,
+    };
 }
 
 /* The Kalman update, with H = (1 1 1 0). Returns the likelihood. */
@@ -286,21 +300,22 @@ static float correct(djam_mode *mode, unsigned from, unsigned to, const motion *
         .bias = error - now->noise * by.gain,
         .lean = error_cross / (other_variance + shock),
     };
+    float by_cross[DJAM_STATES], by_direction[DJAM_STATES];
     for (unsigned i = 0; i < DJAM_STATES; i++) {
-        const float by_cross = cross[i] * by.gain_gain + direction[i] * by.gain_shock;
-        const float by_direction = cross[i] * by.gain_shock + direction[i] * by.shock_shock;
         mode->mean[i] += cross[i] * by.gain + direction[i] * by.shock;
-        for (unsigned j = 0; j <= i; j++)
-            mode->covariance[j][i] = mode->covariance[i][j] +=
-                by_cross * cross[j] + by_direction * direction[j];
-        mode->covariance[i][i] = djam_larger(mode->covariance[i][i], 0);
+        by_cross[i] = cross[i] * (by.gain_gain / 2) + direction[i] * by.gain_shock;
+        by_direction[i] = direction[i] * (by.shock_shock / 2);
     }
+    add_products(mode, by_cross, cross);
+    add_products(mode, by_direction, direction);
+    for (unsigned i = 0; i < DJAM_STATES; i++)
+        if (mode->covariance[i][i] < 0) /* By rounding. */
+            mode->covariance[i][i] = 0;
 
-    const float renewed = now->hours / (now->hours + RECENT_HOURS);
-    mode->own_activity =
-        djam_smaller(djam_toward(mode->own_activity,
-                                 (by.shock_shock + djam_square(by.shock)) / move->shock, renewed),
-                     djam_square(DJAM_MOST_RESIDUAL));
+    mode->own_activity = djam_smaller(
+        djam_toward(mode->own_activity, (by.shock_shock + djam_square(by.shock)) / move->shock,
+                    move->renewed),
+        djam_square(DJAM_MOST_RESIDUAL));
     if (to == DJAM_NOISY) {
         mode->scatter = djam_toward(scatter, djam_larger(djam_square(innovation), 4 * now->total),
                                     now->hours / (now->hours + MEMORY_HOURS));
@@ -349,20 +364,22 @@ static void blend(mixture *into, const djam_posterior *one, float weight)
 
 /* A departure from the neighbours is either a fault or a real event at this sensor. The filter is
  * the same for both, but an event belongs in the estimate. */
-static void blend_explanations(mixture *into, const djam_mode *mode, unsigned to,
-                               const djam_conditions *now, djam_posterior *one, float weight)
+static void allow_for_event(const djam_mode *mode, unsigned to, const djam_conditions *now,
+                            djam_posterior *one)
 {
     const float departure = one->bias;
     const float size = djam_square(djam_square(departure / now->event[departure > 0]));
-    const float event_share = to == DJAM_HEALTHY ? 0 : mode->event_share / (1 + size);
-
-    one->accepted = mode->mean[LOCAL] + mode->mean[SLOW];
-    one->bias = mode->mean[BIAS];
-    one->fault = to == DJAM_NOISY || fabsf(departure) > now->bias_limit ||
-                 fabsf(departure + mode->mean[SLOW]) > now->lasting_limit;
-    blend(into, one, weight * (1 - event_share));
-    blend(into, &(djam_posterior){one->mean + departure, now->noise, .accepted = one->accepted},
-          weight * event_share);
+    const float real = to == DJAM_HEALTHY ? 0 : mode->event_share / (1 + size), faulty = 1 - real;
+    const bool alarming = to == DJAM_NOISY || fabsf(departure) > now->bias_limit ||
+                          fabsf(departure + mode->mean[SLOW]) > now->lasting_limit;
+    *one = (djam_posterior){
+        .mean = one->mean + real * departure,
+        .variance = faulty * (one->variance + real * djam_square(departure)) + real * now->noise,
+        .bias = faulty * mode->mean[BIAS],
+        .accepted = mode->mean[LOCAL] + mode->mean[SLOW],
+        .lean = faulty * one->lean,
+        .fault = alarming ? faulty : 0,
+    };
 }
 
 static float chance_of(const transition *change, const djam_bank *past, const motion *move)
@@ -399,13 +416,14 @@ djam_posterior djam_bank_update(const djam_bank *past, djam_bank *next, const dj
             continue;
         djam_mode mode = past->modes[change->from];
         predict(&mode, change->from, change->to, &move);
-        djam_posterior one;
+        djam_posterior one = {0};
         weight *= change->jumps ? jump(&mode, change->to, &move, residual, &one)
                                 : correct(&mode, change->from, change->to, &move, residual, &one);
         if (!(weight >= LEAST_WEIGHT))
             continue;
         merge(&next->modes[change->to], &mode, weight);
-        blend_explanations(&sum, &mode, change->to, now, &one, weight);
+        allow_for_event(&mode, change->to, now, &one);
+        blend(&sum, &one, weight);
     }
 
     if (!(sum.weight > 0 && sum.all.variance < DJAM_MOST_VARIANCE)) { /* Past what floats hold. */

@@ -173,8 +173,6 @@ void djam_field_close(djam_node *node, unsigned channel, bool next_follows_on)
     own->last_hops = is_trusted(own) ? 1 : own->rank;
     own->past = own->next;
     own->past.in_step &= next_follows_on;
-    own->reading = NAN;
-    djam_field_open(node, channel);
 }
 
 void djam_field_judge(djam_node *node, unsigned channel)
@@ -302,6 +300,10 @@ djam_estimate djam_field_estimate(const djam_node *node, unsigned channel)
     if (passes_through) {
         const float doubt = (float)(own->reading - unbounded_value(node, channel, own->model));
         sd = djam_larger(sd, fabsf(doubt));
+        /* Until its reading first changes, a node with no history has not even seen its rounding.
+         */
+        if (sensor->history_steps == 0 && own->next.learnt.finest_change == 0)
+            sd = djam_larger(sd, sensor->sd);
     }
     estimate.sd = djam_smaller(sd, DJAM_MOST_LEVEL);
 

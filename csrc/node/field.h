@@ -21,7 +21,7 @@ void djam_field_judge(djam_node *node, unsigned channel);
 /* Take the DJAM step. The loss is returned for hosts that check it against a central solver. */
 djam_field_loss djam_field_update(djam_node *node, unsigned channel);
 
-/* End the step: its outcome becomes the past. */
+/* End the step: its outcome becomes the past. The next has to be opened. */
 void djam_field_close(djam_node *node, unsigned channel, bool next_follows_on);
 
 djam_report djam_field_report(const djam_node *node, unsigned channel);

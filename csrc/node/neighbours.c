@@ -11,6 +11,7 @@ typedef struct summary {
     float centre; /* The median. */
     float spread; /* Half the range, without the quarter that lies farthest from the median. */
     float reach;  /* The same, without just the farthest. */
+    float farthest;
     unsigned count;
 } summary;
 
@@ -19,15 +20,28 @@ static bool has(link_set set, unsigned link)
     return set >> link & 1;
 }
 
-/* The live links on which a report has `flag`. */
-static link_set flagged(const djam_neighbourhood *around, unsigned flag)
+/* The live edges, by what their reports say. */
+typedef struct census {
+    link_set trusted[DJAM_ROUNDS], with_past;
+    unsigned edge_count; /* Live or not. */
+    bool has_learnt_gaps;
+} census;
+
+static census take_census(const djam_neighbourhood *around)
 {
-    link_set set = 0;
-    for (unsigned link = around->config->link_count; link--;)
-        set = set << 1 | (djam_link_usable(&around->links[link]) &&
-                          (djam_lane_of(around, link)->report.flags & flag) &&
-                          (float)djam_edge_of(around, link)->weight > 0);
-    return set;
+    census all = {0};
+    for (unsigned link = around->config->link_count; link--;) {
+        const djam_lane *lane = djam_lane_of(around, link);
+        const bool is_edge = (float)djam_edge_of(around, link)->weight > 0;
+        const unsigned flags =
+            is_edge && djam_link_usable(&around->links[link]) ? lane->report.flags : 0;
+        for (unsigned round = 0; round < DJAM_ROUNDS; round++)
+            all.trusted[round] += all.trusted[round] + (flags >> round & 1);
+        all.with_past += all.with_past + !!(flags & DJAM_REPORT_HAS_PAST);
+        all.edge_count += is_edge;
+        all.has_learnt_gaps |= lane->gap_count >= LEARNING_READINGS;
+    }
+    return all;
 }
 
 static float measure(const djam_neighbourhood *around, unsigned link, bool of_change)
@@ -43,18 +57,21 @@ static summary summarise(const djam_neighbourhood *around, link_set set, bool of
     for (unsigned link = 0; set; link++, set >>= 1) {
         if (!(set & 1))
             continue;
+        /* An insertion sort with no branch on the values, which no processor could predict. */
         const float value = measure(around, link, of_change);
-        unsigned at = count++;
-        for (; at && sorted[at - 1] > value; at--)
-            sorted[at] = sorted[at - 1];
-        sorted[at] = value;
+        sorted[count] = INFINITY;
+        for (unsigned at = count++; at; at--)
+            sorted[at] = djam_larger(sorted[at - 1], djam_smaller(value, sorted[at]));
+        sorted[0] = djam_smaller(value, sorted[0]);
     }
     if (!count)
         return (summary){0};
 
     const float median = count == 2 ? djam_larger(djam_smaller(own, sorted[1]), sorted[0])
                                     : (sorted[(count - 1) / 2] + sorted[count / 2]) / 2;
-    summary all = {.centre = median, .count = count};
+    summary all = {.centre = median,
+                   .farthest = djam_larger(median - sorted[0], sorted[count - 1] - median),
+                   .count = count};
     unsigned low = 0, high = count - 1;
     for (unsigned trimmed = 0; trimmed <= (count + 1) / 4; trimmed++) {
         all.spread = (sorted[high] - sorted[low]) / 2;
@@ -80,6 +97,8 @@ static link_set outside(const djam_neighbourhood *around, link_set set, bool of_
                         const summary *all, float gate)
 {
     link_set found = 0;
+    if (all->farthest <= gate)
+        return found;
     for (unsigned link = around->config->link_count; link--;)
         found = found << 1 |
                 (has(set, link) && fabsf(measure(around, link, of_change) - all->centre) > gate);
@@ -101,27 +120,20 @@ static float share_of(const djam_neighbourhood *around, unsigned link, const dja
     return 1 / (djam_smaller(gap, 1e6f) + 0.1f);
 }
 
-static bool has_learnt_gaps(const djam_neighbourhood *around)
-{
-    for (unsigned link = 0; link < around->config->link_count; link++)
-        if (djam_lane_of(around, link)->gap_count >= LEARNING_READINGS)
-            return true;
-    return false;
-}
-
-djam_prediction djam_predict(const djam_neighbourhood *around, unsigned round,
-                             const djam_parameters *usual, float own_level, float own_change)
+void djam_predict(const djam_neighbourhood *around, unsigned round, const djam_parameters *usual,
+                  float own_level, float own_change, djam_prediction *out)
 {
     const unsigned link_count = around->config->link_count;
-    const link_set with_past = flagged(around, DJAM_REPORT_HAS_PAST);
-    link_set used = flagged(around, DJAM_REPORT_TRUSTED(round));
+    const census links = take_census(around);
+    const link_set with_past = links.with_past;
+    link_set used = links.trusted[round];
+    *out = (djam_prediction){.rounds_differ = links.trusted[0] != links.trusted[1]};
     if (!used)
-        return (djam_prediction){0};
+        return;
 
     summary levels = summarise(around, used, false, own_level);
     /* Two that jump together are a front, even if round one has doubted both. */
-    summary changes =
-        summarise(around, flagged(around, DJAM_REPORT_TRUSTED(0)) & with_past, true, own_change);
+    summary changes = summarise(around, links.trusted[0] & with_past, true, own_change);
     const float level_gate = gate_of(&levels, usual->local);
     const float change_gate =
         gate_of(&changes, usual->activity * usual->step_hours + usual->noise + usual->white);
@@ -133,73 +145,66 @@ djam_prediction djam_predict(const djam_neighbourhood *around, unsigned round,
             levels.spread = changes.reach = 0;
     }
 
-    const bool by_gaps = has_learnt_gaps(around);
+    const bool by_gaps = links.has_learnt_gaps;
     float all_shares = 0;
-    unsigned edge_count = 0;
-    for (unsigned link = 0; link < link_count; link++) {
+    for (unsigned link = 0; link < link_count; link++)
         all_shares += share_of(around, link, usual, by_gaps);
-        edge_count += (float)djam_edge_of(around, link)->weight > 0;
-    }
+    const float per_share = 1 / all_shares, even_weight = EVEN_SHARE / (float)links.edge_count;
 
     /* From here on levels are measured from the median, which saves a float's digits. */
-    djam_prediction out = {.median = levels.centre, .spread = levels.spread};
+    out->median = levels.centre;
+    out->spread = levels.spread;
     float mean = 0, mean_weight = 0, past_mean = 0, past_weight = 0;
     for (unsigned link = 0; link < link_count; link++) {
         if (!has(used, link))
             continue;
         const djam_report *report = &djam_lane_of(around, link)->report;
-        const float weight = djam_larger(share_of(around, link, usual, by_gaps) / all_shares, 0) +
-                             EVEN_SHARE / (float)edge_count;
-        out.count++;
+        const float weight =
+            djam_larger(share_of(around, link, usual, by_gaps) * per_share, 0) + even_weight;
+        out->count++;
         mean_weight += weight;
-        mean = djam_toward(mean, report->level - out.median, weight / mean_weight);
+        mean += weight * (report->level - out->median);
         if (has(with_past, link)) {
             past_weight += weight;
-            past_mean = djam_toward(past_mean, report->previous - out.median, weight / past_weight);
+            past_mean += weight * (report->previous - out->median);
         }
     }
-    if (past_weight == 0)
-        past_mean = mean;
+    mean /= mean_weight;
+    past_mean = past_weight > 0 ? past_mean / past_weight : mean;
 
     float absent = 0, absent_squares = 0;
     for (unsigned link = 0; link < link_count; link++) {
         const djam_report *report = &djam_lane_of(around, link)->report;
-        const float share = share_of(around, link, usual, by_gaps) / all_shares;
+        const float share = share_of(around, link, usual, by_gaps) * per_share;
         float level, change;
         if (has(used, link)) {
-            level = report->level - out.median;
+            level = report->level - out->median;
             change = has(with_past, link) ? report->level - report->previous : 0;
-            out.noise_share += djam_square(share);
+            out->noise_share += djam_square(share);
         } else {
             const float gap =
                 has(with_past, link) && past_weight > 0
-                    ? djam_limit(report->previous - out.median - past_mean, level_gate)
+                    ? djam_limit(report->previous - out->median - past_mean, level_gate)
                     : 0;
             level = mean + usual->step_kept * gap;
             change = level - past_mean - gap;
             absent += fabsf(share);
             absent_squares += djam_square(share);
         }
-        out.level += share * level;
-        out.change += share * change;
+        out->level += share * level;
+        out->change += share * change;
         if (djam_link_usable(&around->links[link]))
-            out.assumed += (float)djam_edge_of(around, link)->weight * level;
+            out->assumed += (float)djam_edge_of(around, link)->weight * level;
     }
-    out.level = djam_limit(out.level + out.median, DJAM_MOST_LEVEL);
-    out.change = djam_limit(out.change, DJAM_MOST_LEVEL);
-    out.activity = djam_square(changes.reach) + COMMON_CHANGE_SHARE * djam_square(changes.centre);
-    out.inflation = 1 + djam_square(absent) + ABSENCE_COST * absent_squares;
-    return out;
-}
-
-bool djam_rounds_differ(const djam_neighbourhood *around)
-{
-    return flagged(around, DJAM_REPORT_TRUSTED(0)) != flagged(around, DJAM_REPORT_TRUSTED(1));
+    out->level = djam_limit(out->level + out->median, DJAM_MOST_LEVEL);
+    out->change = djam_limit(out->change, DJAM_MOST_LEVEL);
+    out->activity = djam_square(changes.reach) + COMMON_CHANGE_SHARE * djam_square(changes.centre);
+    out->inflation = 1 + djam_square(absent) + ABSENCE_COST * absent_squares;
 }
 
 void djam_learn_shares(const djam_neighbourhood *around, const djam_parameters *usual, float level)
 {
-    const link_set trusted = flagged(around, DJAM_REPORT_VERDICT);
+    const link_set trusted = take_census(around).trusted[DJAM_ROUNDS - 1];
     for (unsigned link = 0; link < around->config->link_count; link++) {
         djam_lane *lane = djam_lane_of(around, link);
         if (!has(trusted, link))

@@ -37,15 +37,13 @@ typedef struct djam_prediction {
     float noise_share;    /* Of one sensor's noise variance, that is left in `level`. */
     float inflation;      /* 1 or more: what absent neighbours do to a variance. */
     float assumed;        /* The sum over live edges of weight * (the level taken - median). */
+    bool rounds_differ;   /* The two rounds hear different neighbours. */
 } djam_prediction;
 
 /* From the neighbours that passed `round`. The node's own level and its change settle which of
  * just two neighbours is the odd one. */
-djam_prediction djam_predict(const djam_neighbourhood *around, unsigned round,
-                             const djam_parameters *usual, float own_level, float own_change);
-
-/* Whether the two rounds heard different neighbours. */
-bool djam_rounds_differ(const djam_neighbourhood *around);
+void djam_predict(const djam_neighbourhood *around, unsigned round, const djam_parameters *usual,
+                  float own_level, float own_change, djam_prediction *out);
 
 /* Note how far each trusted neighbour is from a trusted `level`. */
 void djam_learn_shares(const djam_neighbourhood *around, const djam_parameters *usual, float level);

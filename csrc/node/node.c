@@ -81,8 +81,11 @@ static void begin_step(djam_node *node, uint32_t step, bool follows_on, uint32_t
     const djam_config *config = node->config;
     if (has_parts(node) && node->outdated)
         update(node);
-    for (unsigned channel = 0; channel < config->dimension; channel++)
+    for (unsigned channel = 0; channel < config->dimension; channel++) {
         djam_field_close(node, channel, follows_on && has_parts(node));
+        node->channels[channel].reading = NAN;
+        djam_field_open(node, channel);
+    }
     for (unsigned link = 0; link < config->link_count; link++) {
         node->links[link].current = false;
         node->links[link].credit = DJAM_MOST_CREDIT;

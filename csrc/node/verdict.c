@@ -416,9 +416,9 @@ void djam_judge(const djam_neighbourhood *around, const djam_sample *sample, con
     bool trusted = false;
 
     for (unsigned round = 1; round < DJAM_ROUNDS; round++) {
-        if (round == 1 || djam_rounds_differ(around)) {
-            all.prediction =
-                djam_predict(around, round - 1, &all.usual, own_level, own_level - past->level);
+        if (round == 1 || all.prediction.rounds_differ) {
+            djam_predict(around, round - 1, &all.usual, own_level, own_level - past->level,
+                         &all.prediction);
             pass_time(&all, next);
             if (all.prediction.count) {
                 judge_by_neighbours(&all, next, verdict);

@@ -12,6 +12,7 @@ from djam_edge._base.errors import DjamError, suggestion
 COMMANDS = {
     "demo": "Watch real agents correct a lying sensor and a dead one.",
     "hub": "Watch over sensors that are already on a broker.",
+    "clean": "Find the faults in a table of readings, and mend them.",
     "inspect": "Show how a readings file is understood.",
     "evaluate": "Measure how well it would work on your data.",
     "plan": "Turn sensor positions into network.toml.",

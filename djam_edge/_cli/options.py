@@ -1,7 +1,6 @@
 """What the commands share: path types, the flags for reading files, warnings and progress."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import fields
 from functools import wraps
 from pathlib import Path
@@ -12,6 +11,7 @@ import click
 from djam_edge._base.durations import format_duration, parse_duration
 from djam_edge._base.errors import DjamError
 from djam_edge._tables.options import DateOrder, DecimalMark, ReadOptions, SensorsIn
+from djam_edge._tables.progress import progress as progress
 
 Command = Callable[..., None]
 
@@ -145,19 +145,3 @@ reading_options = reading_options_but()
 
 def warn(text: str) -> None:
     click.echo(f"{click.style('Warning:', fg='yellow')} {text}", err=True)
-
-
-@contextmanager
-def progress(description: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
-    """Show a bar on a terminal, and yield the function that is told how much is done so far."""
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    console = Console(stderr=True)
-    if not console.is_terminal:  # in older Rich, even a disabled bar left an empty line
-        yield lambda done: None
-        return
-    with Progress(console=console, transient=True) as bar:
-        task = bar.add_task(escape(description), total=total)
-        yield lambda done: bar.update(task, completed=done)

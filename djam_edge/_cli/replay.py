@@ -59,7 +59,7 @@ class Replay:
         write_estimates(self.output, estimates)
         if self.report:
             write_report(self.report, network, estimates)
-        _summarise(estimates)
+        summarise(estimates)
         click.echo(f"{cost}\nWrote {self.output}{f' and {self.report}' if self.report else ''}.")
 
 
@@ -90,7 +90,7 @@ def _why(estimates: Estimates, sensor: np.intp) -> str:
     return in_words(reason.name.lower())
 
 
-def _summarise(estimates: Estimates) -> None:
+def summarise(estimates: Estimates) -> None:
     ids, status = estimates.readings.sensors, estimates.status
     shares = ", ".join(f"{np.mean(status == each):.1%} {each.name.lower()}" for each in Status)
     click.echo(f"{counted(len(status), 'step')} of {counted(len(ids), 'sensor')}: {shares}.")

@@ -68,6 +68,7 @@ cdef extern from "djam.h" nogil:
     bint djam_settled(const djam_node *)
     djam_estimate djam_estimate_of(const djam_node *, unsigned channel)
     djam_link_info djam_link_of(const djam_node *, unsigned link)
+    const char *djam_check(const djam_config *)
     void djam_accept(djam_node *, unsigned channel)
     void djam_resume_alarm(djam_node *, unsigned channel, const djam_estimate *)
     size_t djam_save(const djam_node *, uint8_t *)

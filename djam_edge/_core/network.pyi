@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +30,12 @@ class Wiring:
         """Ctrl-C stops it."""
     def estimates(self, rows: "NDArray[np.float64] | memoryview[float]") -> None:
         """Fill (boards, dimension, 6) with each board's latest settled Node.estimates()."""
+    def lockstep(self, channel: int, reading: NDArray[np.float64], *results: NDArray[Any]) -> None:
+        """Run rows of readings, shaped (steps, boards), with no frames. Use nothing else after it.
+
+        `results` are the other members of djam_table, each contiguous and of that shape. The last
+        may have no columns.
+        """
     def traffic(self) -> list[tuple[int, int]]:
         """The frames and the bytes that each board has sent."""
     def receipts(self) -> list[int]: ...

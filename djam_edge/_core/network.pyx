@@ -3,7 +3,7 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport NAN
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 
 from djam_edge._core.djam cimport *
@@ -47,6 +47,19 @@ cdef extern from "network/network.h" nogil:
     void djam_network_wake(djam_network *, uint32_t board)
     uint32_t djam_network_clock_ms(const djam_network *, uint32_t board)
     int djam_network_run(djam_network *, uint64_t until_ms, uint64_t budget)
+
+
+cdef extern from "network/lockstep.h" nogil:
+    ctypedef struct djam_table:
+        const double *reading
+        double *estimate
+        double *sd
+        double *bias
+        uint8_t *status
+        uint8_t *reason
+        double *prediction
+
+    void djam_lockstep_run(djam_network *, unsigned channel, const djam_table *, size_t steps)
 
 
 cdef extern from "node/field.h" nogil:
@@ -177,6 +190,24 @@ cdef class Wiring:
                 rows[index, channel, 0], rows[index, channel, 1] = shown.reading, shown.value
                 rows[index, channel, 2], rows[index, channel, 3] = shown.sd, shown.status
                 rows[index, channel, 4], rows[index, channel, 5] = shown.reason, shown.bias
+
+    def lockstep(
+        self, unsigned channel, const double[:, ::1] reading, double[:, ::1] estimate,
+        double[:, ::1] sd, double[:, ::1] bias, uint8_t[:, ::1] status, uint8_t[:, ::1] reason,
+        double[:, :] prediction,
+    ):
+        cdef Py_ssize_t steps = reading.shape[0], boards = self.network.board_count
+        cdef djam_table table = djam_table(
+            &reading[0, 0], &estimate[0, 0], &sd[0, 0], &bias[0, 0], &status[0, 0], &reason[0, 0],
+            NULL,
+        )
+        self.sensor_node(0, channel)
+        if prediction.shape[1]:
+            table.prediction = &prediction[0, 0]
+        if reading.shape[1] != boards or estimate.shape[0] != steps:
+            raise ValueError("the table does not fit the wiring")
+        with nogil:
+            djam_lockstep_run(&self.network, channel, &table, steps)
 
     def traffic(self):
         return [

@@ -26,7 +26,8 @@ cdef class Node:
             self.allocate(size), size, &self.config, <uint32_t>seed, <uint32_t>now_ms
         )
         if self.node == NULL:
-            raise ValueError("a number in the node's configuration is out of range")
+            field = djam_check(&self.config).decode("ascii")
+            raise ValueError(f"{field} is out of range in the node's configuration")
 
     cdef void *allocate(self, size_t size) except NULL:
         """Memory that lives as long as the node."""

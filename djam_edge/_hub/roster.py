@@ -112,5 +112,8 @@ def _source(entity: Entity) -> dict[str, Any]:
         "match": entity.match,
         "scale": scale != 1 and scale,
         "offset": offset,
+        "availability": [
+            each.topic for each in entity.availability if each.online.lower() == "online"
+        ],
     }
     return {"kind": "mqtt", "topic": entity.topic} | {key: v for key, v in keys.items() if v}

@@ -18,7 +18,7 @@ End = tuple[int, int]
 """A board and one of its links."""
 
 
-def _far_ends(configs: Mapping[str, NodeConfig]) -> list[list[End]]:
+def far_ends(configs: Mapping[str, NodeConfig]) -> list[list[End]]:
     end_of = {
         (name, link["neighbour"]): (board, index)
         for board, (name, config) in enumerate(configs.items())
@@ -36,7 +36,7 @@ class World:
     def __init__(self, configs: Mapping[str, NodeConfig], faults: Faults, seed: int) -> None:
         self._faults = faults
         self._random = np.random.default_rng(seed)
-        self._far_ends = _far_ends(configs)
+        self._far_ends = far_ends(configs)
         self._cuts: Counter[End] = Counter()
         self._agenda: list[tuple[int, int, Iterator[float]]] = []
         self._order = count()
@@ -47,7 +47,7 @@ class World:
         dimension = len(next(iter(configs.values()))["tolerance"])
         self._rows = np.empty((len(self.nodes), dimension, ESTIMATE_FIELDS))
 
-        for board, far_ends in enumerate(self._far_ends):
+        for board, its_ends in enumerate(self._far_ends):
             rate = 1 + faults.clock_drift * self._random.uniform(-1, 1)
             self.wiring.shift_clock(board, self._bits(), rate)
             self.wiring.boot(board, self._bits(), False)
@@ -55,7 +55,7 @@ class World:
                 self._schedule(self._reboots(board))
             if faults.clock_jumps_per_day:
                 self._schedule(self._clock_jumps(board))
-            for link, far_end in enumerate(far_ends):
+            for link, far_end in enumerate(its_ends):
                 if faults.one_way and board < far_end[0]:
                     self._schedule(self._one_way((board, link), far_end))
         if faults.partition:

@@ -2,6 +2,8 @@
 
 import math
 import random
+import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -17,6 +19,7 @@ from support.frames import (
     Part,
     Rig,
     fitted_config,
+    sensor_config,
 )
 
 WRAP_MS = 2**32
@@ -173,3 +176,29 @@ def test_a_bad_configuration_is_refused(change):
     change(config)
     with pytest.raises(ValueError, match="node"):
         Node(config, 0, 0)
+
+
+@pytest.mark.parametrize(("field", "value"), [("noise_sd", 0), ("gain", 1e3), ("valid_min", 1e14)])
+def test_a_bad_configuration_is_refused_by_the_name_of_its_field(field, value):
+    config = sensor_config(2)
+    config["channels"][0][field] = value
+    with pytest.raises(ValueError, match=f"^{field} is out of range"):
+        Node(config, 0, 0)
+
+
+@pytest.mark.parametrize(
+    "flags", [["-ffast-math"], ["-ffinite-math-only"], ["-D__DBL_MANT_DIG__=24"]]
+)
+def test_a_build_that_would_compute_wrongly_does_not_compile(flags):
+    csrc = Path(__file__).parents[2] / "csrc"
+    words = [
+        "cc",
+        "-w",
+        "-fsyntax-only",
+        f"-I{csrc}/include",
+        csrc / "node/setup.c",
+        csrc / "node/bank.c",
+    ]
+    assert subprocess.run(words, capture_output=True).returncode == 0
+    refusal = subprocess.run(words + flags, capture_output=True, text=True).stderr
+    assert "without -ffast-math" in refusal or "double_has_64_bits" in refusal

@@ -18,10 +18,10 @@ static const double plan_tolerance[] = {
     0.004,
 };
 static const djam_tags plan_tags[] = {
-    {.in = 0x60be2e08, .out = 0x8fcfd502},
-    {.in = 0xa0561db8, .out = 0x9cc6da1f},
-    {.in = 0x667be740, .out = 0xb36434f8},
-    {.in = 0xbc553fe2, .out = 0xec71a6ed},
+    {.in = 0x465aaa57, .out = 0xa92b515d},
+    {.in = 0x82627101, .out = 0xbef2b6a6},
+    {.in = 0xe186f850, .out = 0x34992be8},
+    {.in = 0xaa42cd74, .out = 0xfa66547b},
 };
 static const djam_edge plan_edges[] = {
     {.weight = 9.94, .reflection = 0.0},

@@ -1,0 +1,1 @@
+"""`dj.clean` and its kin: from a table of readings to estimates, with no settings."""
