@@ -140,8 +140,9 @@ class SensorMap {
     pen.strokeStyle = this.site.has_positions ? "#17212b" : colour("ink");
     pen.lineWidth = 1.5;
     pen.stroke();
+    const red = this.site.has_positions ? "#c01c2e" : colour("suspect"); // a field is always light
     for (const { ends, state } of this.site.broken_edges ?? []) {
-      drawBrokenEdge(pen, ...ends.map((end) => this.points[end]), state);
+      drawBrokenEdge(pen, ...ends.map((end) => this.points[end]), state, red);
     }
     if (!this.site.has_positions) this.drawDiscs(pen, values, low, high);
 
@@ -241,6 +242,10 @@ class SensorMap {
   drawKey(pen, fills, inUse) {
     const [ink, bottom] = [colour("quiet"), this.canvas.clientHeight - 8];
     [pen.font, pen.textAlign] = [FONT, "left"];
+    pen.beginPath();
+    pen.roundRect(-6, -6, 92, 9 + 18 * inUse.size, 6);
+    pen.fillStyle = `${colour("card")}d0`; // the field may reach this corner
+    pen.fill();
     [...inUse].sort().forEach((status, row) => {
       drawStatusShape(pen, 8, 10 + 18 * row, 4.5, status, fills[status]);
       pen.fillStyle = ink;
@@ -258,12 +263,12 @@ class SensorMap {
 }
 
 /** Dashes for a dead edge, and dots for one that carries frames one way only. */
-function drawBrokenEdge(pen, from, to, state) {
+function drawBrokenEdge(pen, from, to, state, ink) {
   pen.save();
   pen.beginPath();
   pen.moveTo(...from);
   pen.lineTo(...to);
-  [pen.strokeStyle, pen.lineWidth] = [colour("suspect"), 2];
+  [pen.strokeStyle, pen.lineWidth] = [ink, 2];
   pen.setLineDash(state === "dead" ? [7, 5] : [2, 3]);
   pen.stroke();
   pen.restore();
