@@ -160,6 +160,8 @@ def node_configs(
         if host_driven:
             config["step_s"] = step_s
     roots = [name for name, channel in network.channels.items() if channel.scale == "root"]
+    # The persistence is capped, so it does not tell short steps apart. Release 1's tags must stay.
+    step = [round(1000 * step_s)] if network.format > 1 else []
     has_shares = any(edge.shares for edge in network.edges)
     weights = np.array(
         [[for_channel(edge.weight, name, 0.0) for edge in network.edges] for name in channels]
@@ -170,7 +172,7 @@ def node_configs(
         network.edges, weights.T.tolist(), reflected.T.tolist(), strict=True
     ):
         ends = [(end, _meaning(configs[end])) for end in edge.between]
-        agreed = (network.name, channels, weight, reflection, *roots)
+        agreed = (network.name, channels, weight, reflection, *roots, *step)
         shares = [for_channel(edge.shares, name, [math.nan] * 2) for name in channels]
         for end, (own, other) in enumerate((ends, ends[::-1])):
             link = LinkConfig(

@@ -83,6 +83,16 @@ def test_a_change_alters_the_tags_of_the_edges_that_it_touches_and_no_others(tmp
     assert len(set(before.values())) == len(before)
 
 
+@pytest.mark.parametrize(("version", "distinct"), [(1, 1), (2, 2)])
+def test_plans_that_differ_only_in_their_step_have_other_tags_since_format_2(version, distinct):
+    network = read_network(GOLDEN.with_name(f"network-{version}.toml"))
+    tags = {
+        next(iter(node_configs(network, step_s=step_s).values()))["links"][0]["tag_out"]
+        for step_s in (1.0, 2.0)
+    }
+    assert len(tags) == distinct
+
+
 @pytest.mark.parametrize(("heartbeat_s", "after_the_edit"), [(900.0, 15), (20.0, 20)])
 def test_the_heartbeat_follows_an_edited_step_unless_it_was_chosen(
     tmp_path, heartbeat_s, after_the_edit
