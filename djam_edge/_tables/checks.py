@@ -1,12 +1,13 @@
 """Stage 4: whether the series that were found make sense as the sensors of one network."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from djam_edge._base.errors import DjamError, listing
@@ -25,8 +26,12 @@ from djam_edge._tables.roles.file_names import (
 from djam_edge._tables.roles.layout import Columns
 from djam_edge._tables.roles.quantities import place_and_quantity, quantity_in
 from djam_edge._tables.series import Series
+from djam_edge._tables.vocabulary import QUANTITY, key
 
 Warn = Callable[[str], None]
+
+_FEWEST_TO_JUDGE = 10
+_MOST_QUANTITIES = 12
 
 
 def check_ids(columns: Columns, column: int) -> None:
@@ -41,6 +46,8 @@ def check_ids(columns: Columns, column: int) -> None:
     runs = np.count_nonzero(np.diff(codes)) + 1
     # Sensors take turns, or each has its block of rows. A reading lingers, leaves and returns.
     wander = table.is_number(column).all() and 2 * len(ids) < runs < 0.7 * len(codes)
+    fractions = np.mean(table.numbers(column, "comma") % 1 > 0) > 0.5
+    wander |= fractions and np.unique(codes, return_counts=True)[1].min() <= 2
     if sum(map(is_time, ids[:100])) * 2 > len(ids[:100]):
         doubt = "they are times"
     elif len(ids) >= 5 and len(ids) > 0.9 * len(codes) and in_turn:
@@ -79,13 +86,15 @@ def check_joined_files(path: Path, wide: list[Columns], remarks: Remarks) -> Non
         remarks.warn(f"{problem} They are joined. If each is a sensor's, give --sensors-in files.")
 
 
-def check_joined_folders(path: Path, folders: dict[str, set[str]], remarks: Remarks) -> None:
-    """north/log.csv and south/log.csv give one id. `folders` are those of each id's files."""
-    for sensor, names in folders.items():
+def check_joined_sources(
+    path: Path, sources: dict[str, set[str]], kind: str, remarks: Remarks
+) -> None:
+    """An id that all files or folders share may be a make, or a file's usual name."""
+    for sensor, names in sources.items():
         if len(names) > 1 and not all(map(names_period, names)):
             remarks.warn(
-                f"{path}: the files named {sensor!r} in {listing(sorted(names), 4)} are taken as "
-                "one sensor's. If each folder is a sensor's, give --sensors-in folders."
+                f"{path}: the {kind} {listing(sorted(names), 4)} are all taken as the sensor "
+                f"{sensor!r}. If each is another sensor's, give --sensors-in {kind}."
             )
 
 
@@ -99,23 +108,44 @@ def with_parts_joined(
             alike[without_numbering(series.sensor)][series.sensor].append(series)
     joined = {}
     for stem, parts in alike.items():
+        if len(parts) < 2:
+            continue
         times = [np.concatenate([one.times_us for one in part]) for part in parts.values()]
         spans = sorted((times_us.min(), times_us.max()) for times_us in times)
-        if len(parts) < 2 or any(start < end for (_, end), (start, _) in pairwise(spans)):
-            continue
-        if _follow_on(times):
+        apart = all(start >= end for (_, end), (start, _) in pairwise(spans))
+        periods = all(name == stem or names_period(name) for name in parts)
+        if (apart and _follow_on(times)) or (periods and (apart or _agree(parts.values()))):
             name = stem or (folder_title(path / "file") if path.is_dir() else file_title(path))
             joined.update(dict.fromkeys(parts, name))
             remarks.warn(
-                f"{path}: took {listing(parts, 4)} to be parts of one log, {name!r}, because each "
-                "begins where another ends. If each is a sensor, give --sensors-in files."
+                f"{path}: took {listing(parts, 4)} to be parts of one log, {name!r}. If each is a "
+                "sensor, give --sensors-in files."
             )
-        else:
+        elif apart:
             remarks.warn(
                 f"{path}: {listing(parts, 4)} are taken as sensors, though they never ran at the "
                 "same time. If they are parts of one log, give --sensors-in folders."
             )
+    whole = [
+        np.concatenate([one.times_us for p in ps.values() for one in p]) for ps in alike.values()
+    ]
+    if len(whole) > 1 and min(map(len, whole)) > 1 and _follow_on(whole):
+        raise DjamError(
+            f"{path}: each of {listing(sorted(ids), 4)} begins where another ends. Give "
+            "--sensors-in folders if they are parts of one log, or --sensors-in files if each is a "
+            "sensor's."
+        )
     return [replace(one, sensor=joined.get(one.sensor, one.sensor)) for one in found]
+
+
+def _agree(parts: Iterable[list[Series]]) -> bool:
+    """Two downloads from one logger have the same readings where they overlap."""
+    rows = pd.concat(
+        pd.DataFrame({"channel": one.channel, "time": one.times_us, "value": one.values}).dropna()
+        for part in parts
+        for one in part
+    )
+    return bool(rows.duplicated().sum() > 0.95 * rows.duplicated(["channel", "time"]).sum())
 
 
 def with_one_spelling(
@@ -185,6 +215,10 @@ def with_quantities_apart(path: Path, series: list[Series], warn: Warn) -> list[
             replace(one, sensor=sensor, channel=channel)
             for one, (sensor, channel) in zip(series, splits, strict=True)
         ]
+    if len({quantity_in(one.sensor) for one in series}) > 1 and all(
+        key(one.sensor) in QUANTITY for one in series
+    ):
+        return [replace(one, sensor=file_title(path), channel=one.sensor) for one in series]
     named = [one.sensor for one in series if quantity_in(one.sensor)]
     examples = {quantity_in(name): name for name in named}
     if len(examples) > 1 and len(named) * 2 >= len(series):
@@ -193,6 +227,23 @@ def with_quantities_apart(path: Path, series: list[Series], warn: Warn) -> list[
             "as sensors of one channel. List the sensors that you want in a table of ids."
         )
     return series
+
+
+def check_levels(path: Path, series: list[Series], remarks: Remarks) -> None:
+    """Columns with no telling names. Sensors of one quantity share a range; °C and hPa do not."""
+    read = [one for one in series if np.count_nonzero(~np.isnan(one.values)) >= _FEWEST_TO_JUDGE]
+    if len(series) > _MOST_QUANTITIES or all(one.unit or quantity_in(one.sensor) for one in read):
+        return
+    levels = {one.sensor: np.nanquantile(one.values, [0.5, 0.05, 0.95]) for one in read}
+    for lower, higher in pairwise(sorted(levels, key=lambda sensor: levels[sensor][0])):
+        low, high = levels[lower][0], levels[higher][0]
+        ranges = np.ptp(levels[lower]) + np.ptp(levels[higher])
+        if high - low > max(2 * ranges, min(abs(low), abs(high))):
+            remarks.warn(
+                f"{path}: {lower!r} is near {low:.4g} and {higher!r} near {high:.4g}, and they are "
+                "taken as sensors of one quantity. If they are not, choose with --value-column."
+            )
+            return
 
 
 def warn_of_oddities(path: Path, series: list[Series], warn: Warn) -> None:
@@ -205,5 +256,7 @@ def warn_of_oddities(path: Path, series: list[Series], warn: Warn) -> None:
         if len(examples) > 1:
             warn(f"{path}: {' and '.join(examples.values())}, in one channel. None is converted.")
     counts = np.array([np.count_nonzero(~np.isnan(one.values)) for one in series])
-    if counts.max() >= 10 and (lone := [series[i].sensor for i in np.flatnonzero(counts == 1)]):
+    if counts.max() >= _FEWEST_TO_JUDGE and (
+        lone := [series[i].sensor for i in np.flatnonzero(counts == 1)]
+    ):
         warn(f"{path}: has only one reading of {listing(lone)}. Check that each is a sensor.")

@@ -11,7 +11,8 @@ from djam_edge._tables import vocabulary
 from djam_edge._tables.checks import (
     check_ids,
     check_joined_files,
-    check_joined_folders,
+    check_joined_sources,
+    check_levels,
     with_one_spelling,
     with_parts_joined,
 )
@@ -50,6 +51,7 @@ def read_file_or_folder(
     )
     found: list[Series] = []
     by_file: defaultdict[str, set[str]] = defaultdict(set)
+    by_lone_id: defaultdict[str, set[str]] = defaultdict(set)
     wide: list[Columns] = []
     refusals: list[DjamError] = []
     channels_are_chosen = by_channel
@@ -65,7 +67,12 @@ def read_file_or_folder(
             len(layout.values) > 1 and not layout.wide
         )
         wide += [columns] if layout.wide else []
-        for series in read_series(columns, layout, remarks):
+        own = list(read_series(columns, layout, remarks))
+        if layout.wide and not (options.sensors_in or options.value_columns or expected.sensors):
+            check_levels(path, own, remarks)
+        if layout.sensor is not None and len(ids := {series.sensor for series in own}) == 1:
+            by_lone_id[min(ids)].add(sensor_of_file(columns.log, options, expected))
+        for series in own:
             unnamed = by_channel and series.channel == DEFAULT_CHANNEL
             found.append(replace(series, channel=_title(columns.log)) if unnamed else series)
             if not layout.wide and layout.sensor is None:
@@ -74,7 +81,8 @@ def read_file_or_folder(
     if not (options.sensors_in or by_channel or by_sensor):
         check_joined_files(path, wide, remarks)
     if not options.sensors_in:
-        check_joined_folders(path, by_file, remarks)
+        check_joined_sources(path, by_file, "folders", remarks)
+        check_joined_sources(path, by_lone_id, "files", remarks)
         unknown = {name for name in by_file if name not in expected.sensors}
         found = with_parts_joined(path, found, unknown, remarks)
     found = with_one_spelling(path, found, expected, remarks)

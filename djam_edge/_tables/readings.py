@@ -56,7 +56,7 @@ def read_unbinned(
     series = read_file_or_folder(path, options, expected, remarks)
     if sensors and series:
         series = _of_sensors(path, series, expected, warn)
-    elif not options.sensors_in:
+    elif not (options.sensors_in or options.sensor_column):
         series = with_quantities_apart(path, series, warn)
     if channels and series:
         series = _of_channels(path, series, expected, options, warn)

@@ -83,6 +83,7 @@ HOUSEKEEPING = (
     + LONGITUDE
     + _keys("altitude alti ele elevation serialnumber rssi battery linkquality uptime")
     + _keys("year month day hour minute second doy dayofyear weekday")
+    + _keys("sn serial serialno channel highalarm lowalarm")
 )
 """Numbers that come with readings and are not readings."""
 
@@ -90,3 +91,9 @@ HOUSEKEEPING = (
 def names_time(name: str) -> bool:
     word = key(name)
     return word in TIME or bool(_TIME_PATTERN.search(word))
+
+
+def names_elapsed(word: str) -> bool:
+    """Whether a key may name the time since the start."""
+    counts = word in ("millis", "ms", "seconds", "secs", "minutes", "hours", "elapsed")
+    return counts or bool(_TIME_PATTERN.search(word))

@@ -213,6 +213,16 @@ def test_features_that_are_no_points_are_counted(files):
 TOO_MUCH = {
     "a far cell": (xlsx(Data=[*ROWS, *[[]] * 9000, {"XFD": 1}]), "spans over"),
     "repeated rows": (ods(ROWS, ' table:number-rows-repeated="900000000"'), "spans over"),
+    "one long text in many cells": (
+        zipped(
+            {
+                "xl/workbook.xml": "",
+                "xl/sharedStrings.xml": f"<si>{'a' * 2**20}</si>",
+                "xl/worksheets/sheet1.xml": '<c t="s"><v>0</v></c>' * 2000,
+            }
+        ),
+        "1 GiB of text",
+    ),
     "entities": ('<!DOCTYPE kml [<!ENTITY a "aa">]><kml>&a;</kml>', "DOCTYPE"),
     "deep nesting": ("[" * 100_000 + "]" * 100_000, "nested too deeply"),
     "an archive": (zipped({"a.csv": "time,a"}), "unpack the archive"),

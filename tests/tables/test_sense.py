@@ -45,6 +45,9 @@ ONE_SERIES = {
     "a comma in the time": log("date,time;Heat;", "{t:%d.%m.%y,%H:%M:%S};{v};"),
     "a table of details first": "Label,Unit,Fetch_Date,Period\nFern,AB1,2024-04-17 08:00,600\n"
     + log("row,date,temperature", "{n},{t},{v}"),
+    "details as wide as the readings": "Serial,Start time,Period\n123,2024-04-16 08:00,600\n"
+    + log("No,Aika,Heat", "{n},{t},{v}"),
+    "counters and a serial number": log("time,millis,Reading No,S/N,in1", "{t},{n}000,{n},77,{v}"),
     "the header last": '{\n"code" : "Quota"\n' + log("", "{t},4711,{v}") + "stamp,unit,heat\n",
 }
 
@@ -62,6 +65,7 @@ def test_one_series_among_other_numbers(files, content):
     [
         "Time,Carbon dioxide(ppm),Heat(°C)",
         "Time,Wetness [kPa],Soil heat [oC]",
+        "Time,TEMP1,HUM1",
         "Time,air_temperature,relative_humidity",
         "Time,a,b\n,Volts,Deg C",
         "Time,01,02\n,Humidity,Temperature",
@@ -93,6 +97,7 @@ def test_files_in_different_units_are_pointed_out(files):
     ("cells", "doubt"),
     [
         ([f"{20 + n / 10}" for n in range(60)], "each has one reading"),
+        ([f"{20 + n**2 % 47 / 10 + (n == 9)}" for n in range(60)], "rise and fall"),
         ([f"{500 + abs(n // 3 % 10 - 5)}" for n in range(60)], "rise and fall"),
         ([f"9:{n:02}" for n in range(60)], "are times"),
     ],
@@ -259,3 +264,53 @@ def test_a_monthly_round_on_no_fixed_day(files):
 def test_a_fixed_number_of_days_is_no_month(files, days):
     rows = [f"{START + timedelta(days=days * n)},1\n" for n in range(8)]
     assert files.read("time,a\n" + "".join(rows)).step_s == days * 86400
+
+
+def test_columns_at_very_different_levels_are_pointed_out(files):
+    files.read(log("time,Lämpötila,Paine", "{t},{v},101{w}"))
+    assert files.warned("'Lämpötila' is near 16 and 'Paine' near 1015", "--value-column")
+
+
+def test_ids_that_are_quantities_are_channels(files):
+    readings = files.read(log("time,name,value", "{t},temperature,{v}\n{t},humidity,{w}"))
+    assert (readings.sensors, readings.channels) == (("log",), ("temperature", "humidity"))
+
+
+def test_digits_that_are_no_known_date_are_not_put_in_1970(files):
+    content = "date,a\n240416,1\n240417,2\n240418,3\n"
+    with pytest.raises(DjamError, match=r"240416.*--time-column 1"):
+        files.read(content)
+    assert files.read(content, time_columns=("1",)).step_s == 1
+
+
+@pytest.mark.parametrize(
+    "pattern", ["%Y-%m", "%y%m%d", "%d %b %Y", "%m%d%Y", "%Y-%m-%d_%Y-%m-%d", "(%m)"]
+)
+def test_a_file_a_period_is_one_log(files, pattern):
+    folder = {
+        f"{sensor} {START + timedelta(days):{pattern}}.csv": log("time,temp", first=144 * days)
+        for sensor in "ab"
+        for days in (0, 30)
+    }
+    assert files.read(folder).sensors == ("a", "b")
+
+
+def test_a_second_download_is_the_same_logger_only_if_it_agrees(files):
+    folder = {"porch.csv": log("time,temp"), "porch (1).csv": log("time,temp")}
+    assert columns(files.read(folder)) == {"porch": RISING}
+    assert len(files.read(folder | {"porch.csv": log("time,temp", "{t},{w}")}).sensors) == 2
+
+
+def test_files_of_any_names_that_follow_on_are_asked_about(files):
+    folder = {"first.csv": log("time,temp"), "later.csv": log("time,temp", first=12)}
+    with pytest.raises(DjamError, match=r"--sensors-in folders.*--sensors-in files"):
+        files.read(folder)
+    assert columns(files.read(folder, sensors_in="folders")) == {"logs": RISING * 2}
+
+
+def test_an_id_that_all_loggers_share_is_pointed_out(files):
+    header, row = "time,device,temp", "{t},TH1,{v}"
+    folder = {"hall.csv": log(header, row), "loft.csv": log(header, row, 100)}
+    assert files.read(folder).sensors == ("TH1",)
+    assert files.warned("'hall', 'loft'", "--sensors-in files")
+    assert files.read(folder, sensors_in="files").sensors == ("hall", "loft")

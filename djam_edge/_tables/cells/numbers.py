@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 UNIT = (
     r"(?:[°º˚] ?|[dD]eg ?)?[CFK]|o[CF]|[°º]|%(?: ?RH)?|[hk]?Pa|m?bar|psi|inHg|pp[mb]|[μum]g/m\^?3"
     r"|lx|lux|[mk]?[VW]|[vV]olts|mA|k?Wh|W/m\^?2|[mck]?m|m/s|km/h|mph|dB[Am]?|[μum]S/cm"
+    r"|NTU|mg/[lL]|[lL]/(?:s|min|h)|m\^?3/[sh]|mm/h|kg"
 )
 _NO_READING = re.compile(
     r"|n/?a|n\.[ad]\.?|<na>|[-+]?nan|nat|null|none|nil|unavailable|unknown|undefined|missing"

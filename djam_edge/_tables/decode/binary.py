@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from djam_edge._base.errors import DjamError
 from djam_edge._tables.decode.sheet import Sheet, WrongKindOfFile, refuse_oversize, sheet_of, spelt
@@ -39,6 +40,8 @@ def workbook_sheets(path: Path, content: bytes, parts: dict[str, bytes]) -> list
         )
     # Calamine fills the rectangle around all cells, and ends the process if memory runs out.
     refuse_oversize(path, sum(map(_xlsx_area, parts.values())) + _ods_area(parts))
+    if _shared_text_bytes(parts) > _MOST_TEXT_BYTES:
+        raise DjamError(f"{path}: its cells hold over 1 GiB of text. Delete the long texts.")
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         visible = [t.name for t in book.sheets_metadata if t.visible == SheetVisibleEnum.Visible]
@@ -65,6 +68,14 @@ def _xlsx_area(part: bytes) -> int:
     return width * max(map(int, set(rows)), default=0)
 
 
+def _shared_text_bytes(parts: dict[str, bytes]) -> int:
+    """A text is stored once, and copied into every cell that shows it."""
+    texts = re.split(rb"<(?:\w+:)?si\b", parts.get("xl/sharedStrings.xml", b""))[1:]
+    long = {b"%d" % number: len(text) for number, text in enumerate(texts) if len(text) > 100}
+    shown = re.compile(rb"""t=["']s["'][^<>]{0,99}>\s*<(?:\w+:)?v>(\d+)""")
+    return sum(long.get(n, 0) for part in parts.values() if long for n in shown.findall(part))
+
+
 def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * int(26**place) for place, letter in enumerate(reversed(letters)))
 
@@ -87,9 +98,20 @@ def _ods_area(parts: dict[str, bytes]) -> int:
 def parquet_sheet(path: Path, content: bytes) -> Sheet:
     arrow = import_arrow(path)
 
+    def texts(chunks: Any) -> list[str]:
+        column = chunks.combine_chunks()
+        if arrow.types.is_dictionary(column.type):
+            known = [*texts(arrow.chunked_array([column.dictionary])), ""]
+            return [known[code] for code in column.indices.cast("int64").fill_null(-1).to_pylist()]
+        if arrow.types.is_nested(column.type):
+            return [""] * len(column)
+        return list(column.cast("string").fill_null("").to_pylist())
+
     def rows() -> Iterator[tuple[str, ...]]:
-        file = arrow.parquet.ParquetFile(arrow.BufferReader(content))
-        about = file.metadata
+        about = arrow.parquet.read_metadata(arrow.BufferReader(content))
+        # As a dictionary, a long text that fills a column is held once.
+        leaves = [about.schema.column(leaf).path for leaf in range(about.num_columns)]
+        file = arrow.parquet.ParquetFile(arrow.BufferReader(content), read_dictionary=leaves)
         refuse_oversize(path, about.num_rows * about.num_columns)
         groups = map(about.row_group, range(about.num_row_groups))
         if sum(group.total_byte_size for group in groups) > _MOST_TEXT_BYTES:
@@ -97,13 +119,7 @@ def parquet_sheet(path: Path, content: bytes) -> Sheet:
         names = file.schema_arrow.empty_table().flatten().column_names
         yield tuple("index" if name.startswith("__index_level_") else name for name in names)
         for batch in file.iter_batches(10_000):
-            columns = [
-                [""] * len(column)
-                if arrow.types.is_nested(column.type)
-                else column.cast("string").fill_null("").to_pylist()
-                for column in arrow.table(batch).flatten().columns
-            ]
-            yield from zip(*columns, strict=True)
+            yield from zip(*map(texts, arrow.table(batch).flatten().columns), strict=True)
 
     try:
         return sheet_of(path, "Parquet", rows(), first_line=0, header_row=0)

@@ -1,6 +1,7 @@
 """JSON and JSON lines: the tables in a document, whichever way round they are nested."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import chain
@@ -14,6 +15,10 @@ from djam_edge._tables.decode.sheet import Sheet, WrongKindOfFile, sheet_of, she
 from djam_edge._tables.remarks import counted
 
 _Record = dict[str, Any]
+
+
+def named_as_json(path: Path) -> bool:
+    return bool(re.search(r"(?i)\.(geo|nd)?jsonl?(\.gz)?$", path.name))
 
 
 def json_sheets(path: Path, text: str, warn: Callable[[str], None]) -> list[Sheet] | None:
@@ -51,7 +56,7 @@ def _parse(path: Path, text: str, warn: Callable[[str], None]) -> Any:
         if len(broken) > len(records) + 100:
             break
     if len(broken) > len(records) / 2 or text.lstrip().startswith(("[\n", "[{")):
-        if "json" in "".join(path.suffixes).lower():
+        if named_as_json(path):
             raise DjamError(problem)
         return None
     if broken:

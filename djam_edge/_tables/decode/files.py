@@ -10,7 +10,7 @@ from typing import TypeVar
 from djam_edge._base.errors import DjamError
 from djam_edge._tables.decode.binary import parquet_sheet, unzipped, workbook_sheets
 from djam_edge._tables.decode.delimited import delimited_sheet
-from djam_edge._tables.decode.documents import json_sheets
+from djam_edge._tables.decode.documents import json_sheets, named_as_json
 from djam_edge._tables.decode.maps import xml_sheet
 from djam_edge._tables.decode.sheet import Sheet, WrongKindOfFile
 from djam_edge._tables.decode.text import decode_text
@@ -67,7 +67,7 @@ def _sheets(
         encoding = encoding or declared[1].decode()
     text = decode_text(path, content, encoding, warn)
     is_xml = re.match(r"(?i)\s*<(!doctype|!--|html|\?xml|kml|gpx)", text)
-    is_json = re.match(r'\s*(\{\s*["}]|\[\s*[]["{])', text)
+    is_json = re.match(r'\s*(\{\s*["}]|\[\s*[]["{])', text) or named_as_json(path)
     if (is_xml or is_json) and len(content) > MAX_DOCUMENT_BYTES:
         raise DjamError(f"{path}: is over 256 MiB. Split it into a folder of smaller files.")
     if is_xml:

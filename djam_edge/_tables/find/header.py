@@ -46,7 +46,10 @@ def find_header(sheet: Sheet, is_expected: Callable[[str], bool]) -> tuple[int, 
     anchor = next((usual.index(kind) for kind in (_Kind.TIME, _Kind.NUMBER) if kind in usual), None)
 
     ranked, data_rows_running, data_began = [], 0, False
+    details_end = 0
     for row in range(min(len(sheet), _MOST_ROWS_ABOVE)):
+        if row < details_end:
+            continue
         cells = sheet.row(row)
         found = _kinds(cells)
         if anchor is not None and found[anchor] == usual[anchor]:
@@ -62,15 +65,13 @@ def find_header(sheet: Sheet, is_expected: Callable[[str], bool]) -> tuple[int, 
         if _Kind.TIME in found or len(names) < 2 or filled * 2 < width:
             continue
         uncommented = not is_comment(cells) or (cells[0] == "#" and sheet.separator not in SPACES)
-        if expected:
-            # A table of export details has times too, but its one row is not like the readings.
-            below = _kinds(sheet.row(min(row + 1, len(sheet) - 1)))
-            unlike = below[anchor or 0] != usual[anchor or 0] or sheet.widths[row + 1 :][:1] > width
-            details = bool(np.any(unlike)) and (_Kind.TIME in below or _Kind.NUMBER in below)
-            ranked.append(((uncommented, 1, len(names) >= width, not details, -row), row, names))
+        if expected and not data_began and _heads_details(sheet, row, width):
+            details_end = row + 2
+        elif expected:
+            ranked.append(((uncommented, 1, len(names) >= width, -row), row, names))
         elif uncommented and not data_began and not is_units(cells) and _could_name(names, width):
             place = row if anchor is not None else -row
-            ranked.append(((True, 0, len(names) >= width, True, place), row, names))
+            ranked.append(((True, 0, len(names) >= width, place), row, names))
     if ranked:
         return max(ranked)[1:]
     # A script that appends to its file may have written the header after the first readings.
@@ -80,6 +81,25 @@ def find_header(sheet: Sheet, is_expected: Callable[[str], bool]) -> tuple[int, 
         if len(cells) == width > 1 and worded and any(map(is_expected, cells)):
             return -1, cells
     return -1, []
+
+
+def _heads_details(sheet: Sheet, row: int, width: int) -> bool:
+    """Export details may be a table of one row, over the header of the readings."""
+    if row + 3 >= len(sheet):
+        return False
+    names, values, header, first = map(sheet.row, range(row, row + 4))
+    worded = not {_Kind.TIME, _Kind.NUMBER} & set(_kinds(header)) and not is_units(header)
+    other = len(list(filter(None, header))) >= width and len({*header} & {*names}) * 2 < width
+    dated = any(map(is_time, values)) or any(map(names_time, header))
+    filled = _Kind.NUMBER in _kinds(values) or _Kind.TIME in _kinds(values)
+    return (
+        worded
+        and other
+        and dated
+        and filled
+        and not is_comment(header)
+        and _Kind.NUMBER in _kinds(first)
+    )
 
 
 def with_second_row(sheet: Sheet, row: int, names: list[str]) -> list[str]:

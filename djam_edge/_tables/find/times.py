@@ -118,6 +118,14 @@ def _counted_times(
         remark = "years"
     else:
         us, remark = numbers * SECOND_US, "seconds from the start"
+        low, high = np.nanquantile(numbers, [0, 1], method="lower").tolist()
+        dated = table.keys[column] in ("date", "datum", "fecha") or 0 < high - low < low / 100
+        if dated and not options.time_columns:
+            raise DjamError(
+                f"{table.path}: {table.label(column)} holds numbers such as {low:.12g}, which are "
+                "no dates that are known. Write times like 2024-01-31 14:30, or give "
+                f"--time-column {column + 1} to read them as seconds."
+            )
         warn(
             f"{table.path}: {table.label(column)} holds no dates, so it is read as seconds from "
             "1970-01-01. If the time is elsewhere, give --time-column."

@@ -14,7 +14,8 @@ from djam_edge._tables.options import ReadOptions
 _YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])", r"[0-3]\d"
 _STAMP = re.compile(
     rf"(?<!\d)(?:{_YEAR}([-_.]?){_MONTH}\1{_DAY}|{_DAY}([-_.]){_DAY}\2{_YEAR})"
-    r"(?:[T_ -]*\d\d(?:[-_:.h ]?\d\d){1,2}(?:[._]?\d{3}(?:\d{3})?)?"
+    rf"(?:[T_ -]*(?!{_YEAR}[-_.]?{_MONTH}[-_.]?{_DAY})"  # a time of day, not a second date
+    r"\d\d(?:[-_:.h ]?\d\d){1,2}(?:[._]?\d{3}(?:\d{3})?)?"
     r"(?: ?[AP]M)?(?:Z| ?[-+]\d\d[_:]?[034][05]|[ _]UTC)?)?(?!\d)"
 )
 _WORD = r"[^\W\d_]{3,}"
@@ -55,5 +56,6 @@ def without_numbering(name: str) -> str:
 
 def names_period(name: str) -> bool:
     """Whether it tells one part of a log from another: export_March, week 3, 2023."""
-    numbered = rf"(?i)(?<!\d){_YEAR}(?!\d)|(?<![a-z])(part|week|day|copy)(?![a-z])|\(\d+\)"
+    dated = rf"(?<!\d)(?:(?:\d{{4}})?{_YEAR}|{_YEAR}{_MONTH}|\d\d{_MONTH}{_DAY})(?!\d)"
+    numbered = rf"(?i){dated}|(?<![a-z])(part|week|day|copy)(?![a-z])|\(\d+\)"
     return bool(re.search(numbered, name)) or any(map(month_number, re.findall(_WORD, name)))

@@ -158,19 +158,18 @@ class Columns:
 
     def _tells_time(self, column: int) -> bool:
         """The time again: since 1970, as a spreadsheet's day number, or since the start."""
-        table, times_us = self.table, self.log.times.us
-        numbers = table.numbers(column, "point")
-        if vocabulary.names_time(table.names[column]):
-            elapsed = (
-                len(table.keys[column]) > 3 and table.keys[column] != "data" and len(numbers) > 2
-            )
-            rises = np.diff(numbers[np.argsort(times_us, kind="stable")]) > 0
-            if np.nanmin(numbers) > 1e8 or (elapsed and rises.all()):
-                return True
+        name, word = self.table.names[column], self.table.keys[column]
+        numbers = self.table.numbers(column, "point")
+        known = ~np.isnan(numbers)
+        numbers, times_us = numbers[known], self.log.times.us[known]
+        if vocabulary.names_time(name) and numbers.min() > 1e8:
+            return True
+        if vocabulary.names_elapsed(word) and len(numbers) > 2:
+            return bool(np.mean(np.diff(numbers[np.argsort(times_us, kind="stable")]) > 0) > 0.9)
         numbers, times_us = numbers[:1000].clip(-1e15, 1e15), times_us[:1000]
         as_times_us = (numbers * SECOND_US, numbers * 1000, (numbers - SPREADSHEET_1970) * DAY_US)
-        near = any((np.abs(each - times_us) < DAY_US).all() for each in as_times_us)
-        return near and bool(times_us.min() > 365 * DAY_US)
+        near = any(np.mean(np.abs(each - times_us) < DAY_US) > 0.8 for each in as_times_us)
+        return near and bool(np.median(times_us) > 365 * DAY_US)
 
     def _counts(self, column: int) -> bool:
         """Whether it numbers the rows."""
@@ -178,7 +177,10 @@ class Columns:
         if table.keys[column] in vocabulary.COUNTER or (table.header and not table.keys[column]):
             texts = table.distinct(column)
             return len(texts) * 2 > len(table.rows) and all(map(str.isdigit, texts))
-        leads = column == 0 and len(table.rows) > 2 and len(self.free) > 1
+        counter = bool(
+            set(vocabulary.words(table.names[column])[-1:]) & {*vocabulary.COUNTER, "number"}
+        )
+        leads = (column == 0 or counter) and len(table.rows) > 2 and len(self.free) > 1
         return bool(leads and (np.diff(table.numbers(column, "point")) == 1).all())
 
     def _chosen(self, values: list[int], sensor: int | None) -> list[int]:

@@ -45,7 +45,7 @@ _QUALIFIERS = {
     "percent", "ppm", "hpa",
 }  # fmt: skip
 _UNIT_IN_NAME = re.compile(
-    rf"(?:[(\[/,] ?|(?=[°%])|[ _](?=deg|pp[mb]|hPa))({UNIT})(?=[)\]]| ?\(|$)"
+    rf"(?:[(\[/,] ?|(?=[°%])|[ _](?=deg|pp[mb]|[hk]?Pa|m?bar|C$))({UNIT})(?=[)\]]| ?\(|$)"
 )
 
 
@@ -61,7 +61,10 @@ def plain_unit(unit: str) -> str:
 
 
 def quantity_in(name: str) -> str:
-    return next((_QUANTITIES[w] for w in [key(name), *words(name)] if w in _QUANTITIES), "")
+    parts = [key(name), *words(name)]
+    parts += [part.rstrip("0123456789") for part in parts]  # TEMP1
+    parts += re.findall("(?:temp|temperature|humidity|pressure)$", key(name))  # outtemp
+    return next((_QUANTITIES[part] for part in parts if part in _QUANTITIES), "")
 
 
 def place_and_quantity(name: str) -> tuple[str, str] | None:
