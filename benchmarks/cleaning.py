@@ -18,6 +18,7 @@ from scipy.signal import lfilter
 import djam_edge as dj
 
 SENSORS, STEPS, SPELL, ROUNDS = 50, 4000, 20, 7
+METRES_PER_DEGREE = 111e3
 RANDOM = np.random.default_rng(0)
 POINTS_M = RANDOM.uniform(0, 100_000, (SENSORS, 2))
 
@@ -50,10 +51,11 @@ def titanlib_check(values: np.ndarray, name: str) -> None:
     for row in values:
         seen = ~np.isnan(row)
         flat, ones = np.zeros(seen.sum()), np.ones(seen.sum())
-        points = titanlib.Points(*POINTS_M[seen].T, flat, flat, titanlib.Cartesian)
         if name == "buddy":
+            points = titanlib.Points(*POINTS_M[seen].T, flat, flat, titanlib.Cartesian)
             titanlib.buddy_check(points, row[seen], [30_000], [3], 3, -1, 0, 0.3, 3)
-        else:
+        else:  # it flags nothing on Cartesian points
+            points = titanlib.Points(*POINTS_M[seen].T / METRES_PER_DEGREE, flat)
             titanlib.sct(
                 points,
                 row[seen],

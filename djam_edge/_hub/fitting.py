@@ -44,6 +44,7 @@ _LASTING_S, _ONSET_S = 3 * _HOUR_S, 24 * _HOUR_S
 _UNPROVEN_S, _PROVEN_AFTER_S = 12 * _HOUR_S, 60 * _HOUR_S
 """Where there is history to spare, its last hours are left out: a drift may have just begun."""
 _NEIGHBOURS = 6
+_HEADING = "# The hub writes over this file at each fit. Put settings in hub.toml, or edit a copy."
 _ROOT_SCALES = ("carbon_dioxide", "pm1", "pm25", "pm10")
 _LAXEST = ("tail_sds", "event_size", "hold_move")
 
@@ -252,7 +253,7 @@ def make_plan(request: Request) -> Plan:
         for name, config in node_configs(network).items():
             neighbours = [link["neighbour"] for link in config["links"]]
             sensors[name] = PlannedSensor(fingerprint=fingerprint(config), neighbours=neighbours)
-        write_network(folder / "network.toml", network)
+        write_network(folder / "network.toml", network, heading=_HEADING)
     except DjamError as error:  # the hub itself can do without that file
         notes.append(f"network.toml is out of date. {error}")
     return Plan(

@@ -161,9 +161,9 @@ def _entity(table: object, where: str) -> Entity:
         raise DjamError(f"{where}.{key}: is not a known key. {suggestion(key, keys)}")
     name, channel = table.get("name"), str(table.get("channel"))
     if not (isinstance(name, str) and name.isprintable() and 0 < len(name.strip()) <= 100):
-        raise DjamError(f'{where}: needs a `name` of up to 100 characters, such as "Attic".')
+        raise DjamError(f"{where}: needs a `name` of 1 to 100 visible characters or plain spaces.")
     if channel not in UNITS:
-        raise DjamError(f"{where}: needs a known `channel`. {suggestion(channel, UNITS)}")
+        raise DjamError(f"{where}: needs a known `channel`. {suggestion(channel.lower(), UNITS)}")
     unit = str(table.get("unit", UNITS[channel]))
     if not conversion(channel, unit):
         raise DjamError(f"{where}.unit: {unit!r} is no unit of {channel}, as {UNITS[channel]} is.")

@@ -110,14 +110,14 @@ def _assignments(table: dict[str, Any]) -> Iterator[str]:
     return (f"{_key(name)} = {_literal(value)}" for name, value in table.items())
 
 
-def _lines(network: Network) -> Iterator[str]:
+def _lines(network: Network, heading: str) -> Iterator[str]:
     document = network.model_dump(exclude_none=True)
     mqtt, source, edges = document.pop("mqtt"), document.pop("source", None), document.pop("edges")
     groups = {name: document.pop(name) for name in ("zones", "channels", "sensors")}
     if network.heartbeat_s == usual_heartbeat_s(network.step_s):
         del document["heartbeat_s"]  # so that it follows an edited step_s
 
-    yield _HINTS["top"]
+    yield heading
     yield from _assignments(document if edges else document | {"edges": []})
     yield "\n[mqtt]"
     if not mqtt["brokers"]:
@@ -137,9 +137,11 @@ def _lines(network: Network) -> Iterator[str]:
         yield from _assignments(edge)
 
 
-def write_network(path: Path, network: Network, *, keep_comments: bool = False) -> None:
+def write_network(
+    path: Path, network: Network, *, keep_comments: bool = False, heading: str = _HINTS["top"]
+) -> None:
     """To keep its comments, `path` must hold a network already."""
-    text = "\n".join(_lines(network)) + "\n"
+    text = "\n".join(_lines(network, heading)) + "\n"
     if keep_comments:
         _, old = _read(path, drop_loose_edges=True)  # it may have been edited during a long plan
         hints = "\n".join(_HINTS.values()).split("\n")
