@@ -11,12 +11,14 @@ from threading import Lock
 from djam_edge import __version__
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import RESOURCES, write_atomically
+from djam_edge._deployment.cross import TARGETS, can_cross_compile, cross_compile
 from djam_edge._deployment.onboard.compiler import FLAGS, architecture
 from djam_edge._deployment.onboard.releases import digest
 from djam_edge._deployment.onboard.wire import CORE, Survey, pack, unpack
 from djam_edge._deployment.ssh import Ssh
 
 _COMPILE_LIMIT_S = 1800  # room for a Pi Zero
+WORKSTATION = "this machine"
 
 
 class Cores:
@@ -38,7 +40,7 @@ class Cores:
         return digest(self._prebuilt.get(target, recipe))
 
     def builder(self, target: str, surveys: Mapping[str, Survey]) -> str | None:
-        """The board that has to compile it, or None if it is at hand."""
+        """The board that has to compile it, or WORKSTATION, or None if it is at hand."""
         if target in self._prebuilt or self._kept(target).exists():
             return None
         able = {
@@ -46,12 +48,15 @@ class Cores:
             for board, survey in surveys.items()
             if survey["architecture"] == target and survey["can_compile"]
         }
-        if not able:
-            raise DjamError(
-                f"No {target} board has a C compiler and Python's headers. Run on any one of "
-                "them: sudo apt install gcc python3-dev\nOr give a prebuilt core with --core FILE."
-            )
-        return min(able, key=able.__getitem__)
+        if able:
+            return min(able, key=able.__getitem__)
+        if can_cross_compile(target):
+            return WORKSTATION
+        here = "Or run on this machine: pip install ziglang\n" if target in TARGETS else ""
+        raise DjamError(
+            f"No {target} board has a C compiler and Python's headers. Run on any one of them: "
+            f"sudo apt install gcc python3-dev\n{here}Or give a prebuilt core with --core FILE."
+        )
 
     def fetch(
         self,
@@ -80,13 +85,16 @@ class Cores:
         kept = self._kept(target)
         if not builder:
             return kept.read_bytes()
-        packed = ssh.ask(
-            builder,
-            "compile",
-            limit_s=_COMPILE_LIMIT_S,
-            on_progress=on_progress,
-            sources=self._sources,
-        )
+        if builder == WORKSTATION:
+            packed = cross_compile(self._sources, target)
+        else:
+            packed = ssh.ask(
+                builder,
+                "compile",
+                limit_s=_COMPILE_LIMIT_S,
+                on_progress=on_progress,
+                sources=self._sources,
+            )
         with suppress(OSError, DjamError):  # it is only a cache
             kept.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(kept, unpack(packed))

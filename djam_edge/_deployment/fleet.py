@@ -9,7 +9,7 @@ from djam_edge._broker.policy import board_account, boards, brokers, sources
 from djam_edge._broker.site import Site
 from djam_edge._broker.store import read_store
 from djam_edge._deployment.bundle import bundle
-from djam_edge._deployment.cores import Cores
+from djam_edge._deployment.cores import WORKSTATION, Cores
 from djam_edge._deployment.crew import Crew
 from djam_edge._deployment.onboard.releases import digest
 from djam_edge._deployment.onboard.wire import (
@@ -170,7 +170,8 @@ class Fleet:
         what = f"new {parts}" if survey["release"] else f"first release, for {target}"
         if self.dry_run:
             builder = cores.builder(target, surveys) if CORE in changed else None
-            return f"would get: {what}" + ("; would compile the core" if builder == board else "")
+            notes = {board: "; would compile the core", WORKSTATION: "; its core is compiled here"}
+            return f"would get: {what}{notes.get(builder or '', '')}"
 
         progress = partial(self.crew.observer.working, board)
         if CORE in changed:

@@ -1,32 +1,60 @@
 """The agent on Debian's ARM Pythons under qemu-user, which .ci/arm-python fetches."""
 
+import json
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
+from djam_edge._deployment.bundle import agent_files
+from djam_edge._deployment.cores import Cores
 from djam_edge._deployment.onboard.compiler import architecture
+from djam_edge._deployment.onboard.wire import CORE
+from djam_edge._network.nodes import node_configs
+from support.agents import shed
 from support.sites import await_estimates, client, farm, give_readings, simulated
 from support.tools import lacking, require
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-# The processors are those of a Pi 3 and a Pi 2.
+# The processors are those of a Pi 3 and a Pi 2. The workstation has to compile for the second.
 TARGETS = {
     "arm64": ("qemu-aarch64", "cortex-a53", "aarch64-linux-gnu-gcc", "AArch64"),
-    "armhf": ("qemu-arm", "cortex-a7", "arm-linux-gnueabihf-gcc", "ARM"),
+    "armhf": ("qemu-arm", "cortex-a7", None, "ARM"),
 }
+STEPS = """
+import json, sys
+from djam_edge._core.node import Node
+configs = json.loads(sys.argv[1])
+nodes = {name: Node(config, 1, 0) for name, config in configs.items()}
+links = {name: [link["neighbour"] for link in configs[name]["links"]] for name in configs}
+for now in range(0, 10_000, 50):
+    for index, (name, node) in enumerate(nodes.items()):
+        if node.wants_reading:
+            node.set_reading([20 + node.step * (5 + index) % 11 / 10])
+        for link, frame in node.poll(now):
+            other = links[name][link]
+            nodes[other].receive(links[other].index(name), frame, now)
+            print(frame.hex(), node.estimates())
+"""
+
+
+def python_root(name):
+    root = CACHE / "djam-edge/arm-python" / name
+    return root if root.exists() else lacking("Debian's ARM Pythons: run .ci/arm-python")
 
 
 def turn_into_arm(board):
-    """Its python3 becomes an ARM one, and its cc the cross compiler."""
+    """Its python3 becomes an ARM one, and its cc the cross compiler, if it is to have any."""
     emulator, processor, compiler, _ = TARGETS[board.name]
-    root = CACHE / "djam-edge/arm-python" / board.name
-    if not root.exists():
-        lacking("Debian's ARM Pythons: run .ci/arm-python")
+    root = python_root(board.name)
     emulate = f"{require(emulator)} -cpu {processor} -L /opt/arm/root"
     board.add_program("python3", f'exec {emulate} -0 "$0" /opt/arm/root/usr/bin/python3 "$@"')
-    board.add_program("cc", f'exec {require(compiler)} -idirafter /opt/arm/include "$@"')
+    if compiler:
+        board.add_program("cc", f'exec {require(compiler)} -idirafter /opt/arm/include "$@"')
+    else:
+        board.run("rm /usr/bin/cc /usr/bin/gcc")
     drop_ins = "/etc/systemd/system/djam-farm.service.d"  # the emulator needs room of its own
     board.run(f"mkdir {drop_ins}; printf '[Service]\\nLimitDATA=2048M' >{drop_ins}/qemu.conf")
     # Python looks for its library and headers beside the program that it takes itself to be.
@@ -35,6 +63,12 @@ def turn_into_arm(board):
         "ln -s root/usr/lib root/usr/include .; "
         "mv /usr/local/bin/python3 bin; ln -s /opt/arm/bin/python3 /usr/local/bin"
     )
+
+
+@pytest.fixture(autouse=True)
+def shared_zig_cache(monkeypatch):
+    """Its runtime library takes longer to build than the core."""
+    monkeypatch.setenv("ZIG_GLOBAL_CACHE_DIR", str(CACHE / "zig"))
 
 
 @pytest.mark.timeout(600)
@@ -53,6 +87,30 @@ def test_arm_boards_converge_with_a_native_one(workstation):
         board = desk.boards[name]
         core = board.run(f"grep -om1 '/opt/djam/.*[.]so' /proc/{board.show('MainPID')}/maps")
         assert f"Machine: {machine} " in " ".join(board.run(f"readelf -h {core}").split())
+
+
+@pytest.mark.parametrize(("target", "python"), [("armv6", "armhf"), ("aarch64", "arm64")])
+def test_a_core_from_the_workstation_gives_the_native_ones_bits(
+    tmp_path, monkeypatch, target, python
+):
+    """Debian's Python needs ARMv7, so the ARMv6 core runs on that here."""
+    emulator, processor, *_ = TARGETS[python]
+    root = python_root(python)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    core = Cores([]).fetch(target, {}, None, lambda _: None)
+    assert architecture(core) == target
+    assert Cores([]).builder(target, {}) is None  # it is kept
+    for name, content in (agent_files() | {CORE: core}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(content)
+    config = json.dumps(node_configs(shed()))
+    emulated = [require(emulator), "-cpu", processor, "-L", root, root / "usr/bin/python3"]
+    on_arm, native = (
+        subprocess.check_output([*words, "-c", STEPS, config], cwd=folder, text=True).split()
+        for words, folder in [(emulated, tmp_path), ([sys.executable], None)]
+    )
+    assert on_arm == native
+    assert len(set(native)) > 1000
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The units as systemd's own tools judge them, and the core's flags against the build's."""
 
 import json
+import re
 import subprocess
 from pathlib import Path
 
@@ -47,4 +48,6 @@ def test_the_brokers_unit_is_valid(tmp_path):
 
 
 def test_boards_compile_with_the_flags_of_the_build():
-    assert f"FLAGS = {json.dumps(FLAGS)}\n" in (Path(__file__).parents[2] / "setup.py").read_text()
+    setup = (Path(__file__).parents[2] / "setup.py").read_text()
+    lists = re.findall(r"(?m)^FLAGS \+?= (\[.*?\])", setup)
+    assert [flag for each in lists for flag in json.loads(each)] == FLAGS
