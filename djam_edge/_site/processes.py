@@ -1,7 +1,6 @@
 """Starting agents from a workstation, in an interpreter that has loaded nothing else."""
 
 import os
-import resource
 import sys
 from contextlib import suppress
 from typing import NoReturn
@@ -26,6 +25,8 @@ def become(module: str, *arguments: str) -> NoReturn:
 
 def allow_many_descriptors() -> None:
     """Each node takes one in its agent and one in the broker. Children inherit the limit."""
+    import resource  # Windows has none, and must still be able to import the library
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = _DESCRIPTORS if hard == resource.RLIM_INFINITY else min(hard, _DESCRIPTORS)
     if 0 <= soft < wanted:

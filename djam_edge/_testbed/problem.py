@@ -8,6 +8,7 @@ from secrets import token_hex
 import numpy as np
 
 from djam_edge._agent.settings import NodeSettings, Settings, format_for
+from djam_edge._base.systems import require_posix
 from djam_edge._learning.checks import scalar, whole
 from djam_edge._learning.nodes import node_configs
 from djam_edge._learning.problem import Problem
@@ -42,6 +43,7 @@ def run_agents(
         processes: How many processes share the nodes (default: one a node, up to 100 nodes).
         timeout_s: Raise DjamError if the agents are still talking after this long.
     """
+    require_posix("run_agents")
     configs = {str(row): each for row, each in enumerate(node_configs(problem, method, tolerance))}
     shares = share_out(
         list(configs), None if processes is None else whole("processes", processes, 1)
