@@ -92,7 +92,8 @@ def test_without_sensors_a_new_history_adds_sensors_and_drops_none():
 
 
 def test_positions_and_elevations_outlast_a_plan_that_does_not_repeat_them():
-    pd.read_csv("sensors.csv").assign(elevation=range(8)).to_csv("high.csv", index=False)
+    places = pd.read_csv("sensors.csv", dtype=str)  # pandas 2.2 would change a last digit
+    places.assign(elevation=range(8)).to_csv("high.csv", index=False)
     plan("high.csv --history history.csv")
     before = read_network(OUTPUT)
     assert before.sensors["s3"].elevation == 3
