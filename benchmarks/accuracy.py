@@ -45,13 +45,13 @@ NOMINAL_COVERAGE, INTERVAL_SDS = 0.95, 1.96
 CACHE = DEFAULT_FOLDER / "baseline-errors"
 
 
-def _damaged(
+def damaged(
     network: Network, plant: Callable[..., faults.Damaged], steps: int, random: Generator
 ) -> tuple[Floats, Floats, Flags]:
     """The truth, the readings with both known and planted faults, and where those were planted."""
     truth = network.true_later[:steps]
-    damaged, faulty = plant(truth, network.scale, random)
-    return truth, np.where(np.isnan(truth), network.later[:steps], damaged), faulty
+    readings, faulty = plant(truth, network.scale, random)
+    return truth, np.where(np.isnan(truth), network.later[:steps], readings), faulty
 
 
 def _cached(inputs: Iterable[np.ndarray], compute: Callable[[], Sequence[float]]) -> list[float]:
@@ -70,7 +70,7 @@ def _cached(inputs: Iterable[np.ndarray], compute: Callable[[], Sequence[float]]
 
 def repair(scenario: str, network: Network, run: Run, random: Generator) -> Figures:
     plant = {"subtle": faults.subtle, "noisy": faults.noisy}.get(scenario, faults.gross)
-    truth, readings, faulty = _damaged(network, plant, SHORT_RUN_STEPS, random)
+    truth, readings, faulty = damaged(network, plant, SHORT_RUN_STEPS, random)
     noise_sd = network.scale if scenario == "noisy" else 0
     noise = (noise_sd * random.normal(size=network.history.shape)).round(faults.DECIMALS)
     scored = ~np.isnan(truth)
@@ -101,7 +101,7 @@ def repair(scenario: str, network: Network, run: Run, random: Generator) -> Figu
 
 
 def lasting(network: Network, run: Run, random: Generator) -> Figures:
-    truth, readings, _ = _damaged(network, faults.lasting, LONG_RUN_STEPS, random)
+    truth, readings, _ = damaged(network, faults.lasting, LONG_RUN_STEPS, random)
     wrong_late = np.abs(readings - truth) > 2.5 * network.scale
     wrong_late[: 2 * len(truth) // 3] = False
     _, _, status = run(network, network.history.to_numpy(), readings, 0)

@@ -50,7 +50,7 @@ def _message(line: bytes) -> _Message:
     text = payload if isinstance(payload, str) else "" if payload is None else json.dumps(payload)
     if not isinstance(fields["topic"], str):
         raise TypeError
-    retained = bool(fields.get("retain"))
+    retained = fields.get("retain") in (1, "1", "true")
     return _Message(
         _time_of(fields["tst"]), fields["topic"], text.encode(errors="replace"), retained
     )

@@ -2,6 +2,7 @@
 
 import pytest
 
+import djam_edge as dj
 from djam_edge import DjamError
 from support.tables import columns
 
@@ -245,3 +246,9 @@ def test_other_files_in_a_folder_are_passed_over_aloud(files):
     assert columns(files.read(folder)) == VALUES
     assert files.warned("sensors.csv", "passed over")
     assert files.warned("README", "passed over")
+
+
+def test_a_station_called_val_is_one_among_the_others(tmp_path):
+    rows = "".join(f"{time},1.5,2.5,3.5,{n}.5,4.5\n" for n, time in enumerate((T0, T1, T2)))
+    (tmp_path / "wind.csv").write_text(f"time,BEL,BIR,CLA,VAL,DUB\n{rows}")
+    assert set(dj.read(tmp_path / "wind.csv")) == {"BEL", "BIR", "CLA", "VAL", "DUB"}

@@ -19,6 +19,17 @@ from djam_edge._tables.roles.quantities import place_and_quantity, quantity_in, 
 
 _MOST_CHOICES = 12
 
+_FEWEST_STATIONS = 4
+_OF_A_READING = {
+    *vocabulary.VALUE,
+    *vocabulary.REMARK,
+    *vocabulary.TOTAL,
+    *vocabulary.COUNTER,
+    *vocabulary.HOUSEKEEPING,
+    *vocabulary.QUANTITY,
+    *("min", "max", "sd", "std", "median"),
+}
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -54,7 +65,14 @@ class Columns:
             return numeric
         channels = [column for column in numeric if names[column] in self.expected.channels]
         named = [column for column in self.table.named(vocabulary.VALUE) if column in numeric]
-        return channels or named[:1] or numeric
+        # Among many stations, one may be called VAL or State.
+        strangers = [column for column in numeric if self.table.keys[column] not in _OF_A_READING]
+        is_wide = (
+            len(strangers) >= _FEWEST_STATIONS
+            and len(numeric) == len(self.free)
+            and not any(self.table.keys[c] in vocabulary.SENSOR_ID for c in numeric)
+        )
+        return channels or (numeric if is_wide else named[:1]) or numeric
 
     @cached_property
     def measures(self) -> list[str]:
