@@ -1,4 +1,4 @@
-"""dj.simulate beside a plain Python loop, tvopt and a bare C loop; and on two cores.
+"""dj.simulate beside a plain Python loop and a bare C loop; and on two cores.
 
 python benchmarks/simulator_speed.py
 """
@@ -118,16 +118,6 @@ def compare_peers(weights, y, problem, bare, ours):
     plain, tuned = rates(500_000, plain, tuned)
     print(f"  plain Python {plain / 1e6:.2f} M/s: {ours / plain:.0f} times as fast (target 150)")
     print(f"  hand-tuned Python {tuned / 1e6:.2f} M/s: {ours / tuned:.0f} times as fast")
-    try:
-        from tvopt import distributed_solvers, networks
-    except ImportError:
-        print("  tvopt is not installed: pip install tvopt")
-        return
-    network = networks.Network((weights.toarray() > 0).astype(int))
-    (peer,) = rates(
-        30_000, lambda count: distributed_solvers.gossip_consensus(network, y.copy(), count)
-    )
-    print(f"  tvopt gossip {peer:,.0f}/s: {ours / peer:,.0f} times as fast (overhead only)")
 
 
 def compare_threads(problem):

@@ -80,10 +80,10 @@ cdef class Node:
         self.config.sensors = sensors
 
     cdef void configure_model(self, dict config, size_t dimension) except *:
-        cdef size_t link, channel
+        links = config["links"]
+        cdef size_t link, channel, link_count = len(links)
         cdef djam_model *models
         cdef float *shares
-        links = config["links"]
         self.config.step_s = config.get("step_s", 0)
         if "models" in config:
             models = <djam_model *>self.allocate(dimension * sizeof(djam_model))
@@ -91,8 +91,8 @@ cdef class Node:
                 models[channel] = config["models"][channel]
             self.config.models = models
         if links and "share" in links[0]:
-            shares = <float *>self.allocate(len(links) * dimension * sizeof(float))
-            for link in range(len(links)):
+            shares = <float *>self.allocate(link_count * dimension * sizeof(float))
+            for link in range(link_count):
                 for channel in range(dimension):
                     shares[link * dimension + channel] = links[link]["share"][channel]
             self.config.shares = shares
