@@ -34,6 +34,9 @@ def test_each_channel_has_an_estimate_a_fault_and_a_bias_on_one_device():
 def test_every_entity_expires_after_three_steps_and_a_minute():
     messages = discovery("house", "hall", {"value": ""}, step_s=600)
     assert [json.loads(payload)["expire_after"] for _, payload in messages] == [1860] * 3
+    messages = sensor_discovery("house", "id", "Hall", {}, ["temperature"], "t", step_s=600)
+    expiries = [json.loads(payload).get("expire_after") for _, payload in messages]
+    assert expiries == [1860, 1860, None]  # a button has no state
 
 
 def test_only_the_networks_own_agents_are_taken_for_its_nodes():

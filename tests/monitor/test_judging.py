@@ -3,7 +3,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from rich.console import Console
 
@@ -230,10 +230,17 @@ def test_a_bad_estimate_is_counted_and_changes_nothing(changes):
 @settings(derandomize=True, deadline=None, database=None)
 @given(st.sampled_from(["estimate/a/t", "health/a", "availability/a"]), NOISE)
 def test_so_is_any_noise(topic, payload):
+    assume((topic, payload) != ("availability/a", b""))
     scene = Scene()
     scene.send(topic, payload)
     scene.send("availability/stranger", b"online")
     assert asdict(scene.judged()) == asdict(Scene().judged()) | {"dropped_messages": 1}
+
+
+def test_a_node_that_has_moved_to_another_broker_is_unseen_on_this_one():
+    scene = Scene()
+    scene.send("availability/a", b"")
+    assert (scene.judged().sensors["a"].state, scene.judged().dropped_messages) == ("unseen", 0)
 
 
 def test_a_boards_words_stay_text():
