@@ -23,12 +23,12 @@ class Wiring:
     def switch_off(self, board: int) -> None: ...
     def shift_clock(self, board: int, jump_ms: int, rate: float = ...) -> None:
         """Move a board's clock. Set its rate, if at all, before the run."""
-    def show(self, readings: "NDArray[np.float64] | memoryview[float]") -> None:
+    def show(self, readings: NDArray[np.float64] | memoryview[float]) -> None:
         """What each sensor shows from now on, shaped (boards, dimension)."""
     def begin_step(self, step: int) -> None: ...
     def run(self, until_ms: int) -> None:
         """Ctrl-C stops it."""
-    def estimates(self, rows: "NDArray[np.float64] | memoryview[float]") -> None:
+    def estimates(self, rows: NDArray[np.float64] | memoryview[float]) -> None:
         """Fill (boards, dimension, 6) with each board's latest settled Node.estimates()."""
     def lockstep(self, channel: int, reading: NDArray[np.float64], *results: NDArray[Any]) -> None:
         """Run rows of readings, shaped (steps, boards), with no frames. Use nothing else after it.

@@ -80,7 +80,7 @@ def _skew(series: Floats) -> float:
 
 
 def find_scale(name: str, given: Channel, series: Floats) -> Scale:
-    """Limits and a scale in `given` stand. `series` holds no sensor that is far from all the rest."""
+    """Limits and a scale in `given` stand. `series` holds no sensor far from all the rest."""
     label = f"{name.replace('_', ' ')} {given.unit}"
     readings = series[~np.isnan(series)]
     low, high, root, source = None, None, False, "going by the channel's name and unit"
