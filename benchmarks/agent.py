@@ -19,17 +19,17 @@ import numpy as np
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from djam_edge._agent.access import parse_broker
+from djam_edge._base.addresses import parse_broker
 from djam_edge._agent.loop import now_ms
 from djam_edge._agent.settings import dump_settings
 from djam_edge._base.topics import ANY, Topics
 from djam_edge._core.node import Node
-from djam_edge._network.model import Network
-from djam_edge._network.nodes import node_configs
-from djam_edge._planning import plan
-from djam_edge._site.settings import agent_settings
-from djam_edge._tables.types import Positions
-from djam_edge._testbed.venue import BrokerChoice, open_venue
+from djam_edge._files.network.model import Network
+from djam_edge._estimation.node_configs import node_configs
+from djam_edge._estimation.planning import plan
+from djam_edge._site.agent_settings import agent_settings
+from djam_edge._files.tables.types import Positions
+from djam_edge._site.testbed.broker_choice import BrokerChoice, open_broker
 
 HUB, SPOKES = "hub", [f"s{number}" for number in range(8)]
 TOPICS = Topics("bench")
@@ -201,7 +201,7 @@ def soak(network: Network, url: str, folder: Path) -> None:
 if __name__ == "__main__":
     with (
         tempfile.TemporaryDirectory() as scratch,
-        open_venue(BrokerChoice("mosquitto"), "bench") as venue,
+        open_broker(BrokerChoice("mosquitto"), "bench") as running_broker,
     ):
         run = soak if "--soak" in sys.argv else compare
-        run(star(Path(scratch)), venue.url, Path(scratch))
+        run(star(Path(scratch)), running_broker.url, Path(scratch))

@@ -15,12 +15,12 @@ import numpy as np
 
 from djam_edge import Faults
 from djam_edge._core.config import Status
-from djam_edge._evaluation.neighbours import Neighbourhood
-from djam_edge._evaluation.planting import Damage, plant_short
-from djam_edge._planning import plan
-from djam_edge._simulation.field import run_field
-from djam_edge._tables.positions import read_positions
-from djam_edge._tables.readings import read_readings
+from djam_edge._estimation.evaluation.neighbours import Neighbourhood
+from djam_edge._estimation.evaluation.planting import Damage, plant_short
+from djam_edge._estimation.planning import plan
+from djam_edge._estimation.simulation.field import run_field
+from djam_edge._files.tables.positions import read_positions
+from djam_edge._files.tables.readings import read_readings
 
 OWN_CLOCKS = Faults(clock_drift=1e-4, delay_s=0.05)
 CASES = {

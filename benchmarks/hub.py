@@ -19,7 +19,7 @@ import pandas as pd
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from djam_edge._testbed.brokers import LOOPBACK, Mosquitto, free_port, open_configuration
+from djam_edge._site.testbed.brokers import LOOPBACK, Mosquitto, free_port, open_configuration
 
 QUANTITIES = {"temperature": "°C", "humidity": "%"}
 STEP_S, ROUNDS, HISTORY_STEPS = 10, 3, 576

@@ -11,10 +11,10 @@ import time
 import numpy as np
 import pandas as pd
 
-from djam_edge._planning import plan
-from djam_edge._planning.method import choose_method
-from djam_edge._simulation import simulate
-from djam_edge._tables.types import Positions, Readings
+from djam_edge._estimation.planning import plan
+from djam_edge._estimation.planning.method import choose_method
+from djam_edge._estimation.simulation import simulate
+from djam_edge._files.tables.types import Positions, Readings
 
 
 def field(sensors: int, steps: int) -> tuple[Positions, Readings]:

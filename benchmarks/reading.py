@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from djam_edge._tables.estimates import write_estimates
-from djam_edge._tables.readings import read_readings
-from djam_edge._tables.types import Estimates, Readings
+from djam_edge._files.tables.estimates import write_estimates
+from djam_edge._files.tables.readings import read_readings
+from djam_edge._files.tables.types import Estimates, Readings
 
 SENSORS, STEPS = 52, 1744  # twelve days of the Intel lab's network
 SCALES = (1, 3, 10)

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from djam_edge._reports import write_report
+from djam_edge._files.reports import write_report
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.runs import Run

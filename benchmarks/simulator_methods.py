@@ -6,7 +6,7 @@ python benchmarks/simulator_methods.py
 import numpy as np
 
 import djam_edge as dj
-from djam_edge._learning.paper import field_instance
+from djam_edge._estimation.solvers.paper import field_instance
 
 OTHERS = ["djam", "jacobi", "coordinate-descent", "wave"]
 RHOS = np.geomspace(0.02, 20, 31)

@@ -40,39 +40,39 @@ __all__ = [
 
 if TYPE_CHECKING:
     from djam_edge._base.errors import DjamError
-    from djam_edge._cleaning.functions import clean, plan, read
-    from djam_edge._cleaning.networks import Network, load_network
-    from djam_edge._cleaning.results import Cleaned
-    from djam_edge._learning.losses import Huber, Logistic, Quadratic, Ridge
-    from djam_edge._learning.problem import Problem, solve
-    from djam_edge._learning.runs import Run, Trace, simulate
-    from djam_edge._learning.smooth import Smooth
-    from djam_edge._simulation.faults import Faults
-    from djam_edge._simulation.problem import NodeRun, simulate_nodes
-    from djam_edge._testbed.problem import run_agents
+    from djam_edge._estimation.cleaning.functions import clean, plan, read
+    from djam_edge._estimation.cleaning.networks import Network, load_network
+    from djam_edge._estimation.cleaning.results import Cleaned
+    from djam_edge._estimation.solvers.losses import Huber, Logistic, Quadratic, Ridge
+    from djam_edge._estimation.solvers.problem import Problem, solve
+    from djam_edge._estimation.solvers.runs import Run, Trace, simulate
+    from djam_edge._estimation.solvers.smooth import Smooth
+    from djam_edge._estimation.simulation.faults import Faults
+    from djam_edge._estimation.simulation.problem import NodeRun, simulate_nodes
+    from djam_edge._site.testbed.problem import run_agents
 
 _HOMES = {
-    "Cleaned": "_cleaning.results",
+    "Cleaned": "_estimation.cleaning.results",
     "DjamError": "_base.errors",
-    "Faults": "_simulation.faults",
-    "Huber": "_learning.losses",
-    "Logistic": "_learning.losses",
-    "Network": "_cleaning.networks",
-    "NodeRun": "_simulation.problem",
-    "Problem": "_learning.problem",
-    "Quadratic": "_learning.losses",
-    "Ridge": "_learning.losses",
-    "Run": "_learning.runs",
-    "Smooth": "_learning.smooth",
-    "Trace": "_learning.runs",
-    "clean": "_cleaning.functions",
-    "load_network": "_cleaning.networks",
-    "plan": "_cleaning.functions",
-    "read": "_cleaning.functions",
-    "run_agents": "_testbed.problem",
-    "simulate": "_learning.runs",
-    "simulate_nodes": "_simulation.problem",
-    "solve": "_learning.problem",
+    "Faults": "_estimation.simulation.faults",
+    "Huber": "_estimation.solvers.losses",
+    "Logistic": "_estimation.solvers.losses",
+    "Network": "_estimation.cleaning.networks",
+    "NodeRun": "_estimation.simulation.problem",
+    "Problem": "_estimation.solvers.problem",
+    "Quadratic": "_estimation.solvers.losses",
+    "Ridge": "_estimation.solvers.losses",
+    "Run": "_estimation.solvers.runs",
+    "Smooth": "_estimation.solvers.smooth",
+    "Trace": "_estimation.solvers.runs",
+    "clean": "_estimation.cleaning.functions",
+    "load_network": "_estimation.cleaning.networks",
+    "plan": "_estimation.cleaning.functions",
+    "read": "_estimation.cleaning.functions",
+    "run_agents": "_site.testbed.problem",
+    "simulate": "_estimation.solvers.runs",
+    "simulate_nodes": "_estimation.simulation.problem",
+    "solve": "_estimation.solvers.problem",
 }
 
 

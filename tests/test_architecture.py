@@ -1,33 +1,30 @@
-"""Imports run one way, and boards stay light."""
+"""Imports and includes run one way, and boards stay light."""
 
 import ast
+import re
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
-PACKAGE = Path(__file__).parents[1] / "djam_edge"
-# Highest first. Packages of one layer do not import each other.
-LAYERS = [
-    ["_cli"],
-    ["_hub", "_cleaning"],
-    ["_page"],
-    ["_testbed", "_deployment", "_monitor", "_evaluation", "_reports"],
-    ["_broker"],
-    ["_site"],
-    ["_planning"],
-    ["_simulation"],
-    ["_network"],
-    ["_learning", "_tables", "_agent"],
-    ["_core"],
-    ["_base"],
-]
-DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "djam_edge"
+# Each part, and those that it may import. docs/architecture.md has the same table.
+PARTS = {
+    "_cli": {"_site", "_estimation", "_files", "_agent", "_core", "_base"},
+    "_site": {"_estimation", "_files", "_agent", "_core", "_base"},
+    "_estimation": {"_files", "_core", "_base"},
+    "_files": {"_core", "_base"},
+    "_agent": {"_core", "_base"},
+    "_core": set(),
+    "_base": set(),
+}
 
 
-def imports(package):
-    """Each module that a package's files name, wherever the import stands."""
-    for path in (PACKAGE / package).rglob("*.py"):
+def imports(part):
+    """Each module that a part's files name, wherever the import stands."""
+    for path in (PACKAGE / part).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 yield from ((path, alias.name.split(".")) for alias in node.names)
@@ -36,25 +33,46 @@ def imports(package):
                 yield from ((path, [*node.module.split("."), alias.name]) for alias in node.names)
 
 
-def test_every_package_has_a_layer():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(DEPTH)
+def in_order(uses):
+    """Raises CycleError, which names the circle, if there is one."""
+    others = {name: used - {name} for name, used in uses.items()}
+    return list(TopologicalSorter(others).static_order())
 
 
-@pytest.mark.parametrize("package", DEPTH)
-def test_imports_run_downward(package):
-    upward = [
-        (path.name, names[1])
-        for path, names in imports(package)
-        if names[0] == "djam_edge"
-        and names[1] not in (package, "__version__")
-        and DEPTH.get(names[1], -1) <= DEPTH[package]
-    ]
-    assert upward == []
+def test_every_package_is_a_part():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(PARTS)
 
 
-@pytest.mark.parametrize("package", ["_agent", "_core", "_base"])
-def test_boards_need_only_the_standard_library_and_paho(package):
-    allowed = {*sys.stdlib_module_names, "paho", "djam_edge"}
+@pytest.mark.parametrize("part", PARTS)
+def test_a_part_imports_only_those_below_it(part):
+    allowed = {*PARTS[part], part, "__version__"}
     assert [
-        (path.name, names[0]) for path, names in imports(package) if names[0] not in allowed
+        (path.name, names[1])
+        for path, names in imports(part)
+        if names[0] == "djam_edge" and names[1] not in allowed
     ] == []
+
+
+@pytest.mark.parametrize("part", ["_site", "_estimation", "_files"])
+def test_the_packages_of_a_part_form_no_circle(part):
+    uses = {}
+    for path, names in imports(part):
+        if names[:2] == ["djam_edge", part]:
+            user = path.relative_to(PACKAGE / part).parts[0].removesuffix(".py")
+            uses.setdefault(user, set()).add(names[2])
+    assert len(in_order(uses)) > 2
+
+
+def test_the_files_of_the_node_form_no_circle():
+    uses = {}
+    for path in (ROOT / "csrc/node").iterdir():
+        included = re.findall(r'#include "(\w+)\.h"', path.read_text(encoding="utf-8"))
+        uses.setdefault(path.stem, set()).update(included)
+    order = in_order(uses)
+    assert order.index("layout") < order.index("field") < order.index("node")
+
+
+@pytest.mark.parametrize("part", ["_agent", "_core", "_base"])
+def test_boards_need_only_the_standard_library_and_paho(part):
+    allowed = {*sys.stdlib_module_names, "paho", "djam_edge"}
+    assert [(path.name, names[0]) for path, names in imports(part) if names[0] not in allowed] == []

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from djam_edge._cli import djam
-from djam_edge._network import model
+from djam_edge._files.network import model
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

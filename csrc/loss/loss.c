@@ -1,4 +1,9 @@
-/* The built-in losses: their resolvents and gradients. */
+/* The built-in losses: their resolvents and gradients.
+ *
+ * A resolvent minimises f(x) + a/2 * |x|^2 - b.x. Huber's has a closed form, and ridge's is one
+ * Cholesky solve. The logistic one is Newton's method, with a step that is shortened while it
+ * overshoots.
+ */
 #include "djam_loss.h"
 #include "djam_math.h"
 

@@ -1,4 +1,9 @@
-/* The two methods of Vanhaesebrouck, Bellet and Tommasi (2017): model propagation and CL-ADMM. */
+/* The two methods of Vanhaesebrouck, Bellet and Tommasi (2017).
+ *
+ * In model propagation a node takes a weighted mean of its neighbours' models and its solitary one.
+ * In CL-ADMM each end of an edge keeps a copy of the other's model, and dual variables pull the
+ * copies and the models together.
+ */
 #include "trial.h"
 
 /* A blend of the neighbours' weighted mean and the solitary model. It calls no resolvent, so that

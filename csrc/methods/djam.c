@@ -1,4 +1,9 @@
-/* DJAM in the paper's two forms, and wave. */
+/* DJAM in the paper's two forms, and wave.
+ *
+ * In a round, both ends of one edge resolve their loss against the messages that they hold, and
+ * each sends the other a new one. share_any() is the plain statement of that. share_huber() is the
+ * same round, unrolled for the common loss.
+ */
 #include "trial.h"
 
 /* Beyond this many edges the state outgrows the fast caches, and is worth fetching ahead. */

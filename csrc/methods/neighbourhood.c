@@ -1,4 +1,8 @@
-/* Methods in which only the node that wakes updates, from its neighbours' present models. */
+/* Methods in which only the node that wakes updates, from its neighbours' present models.
+ *
+ * They keep no copies and no running sums: a round reads the models straight from the trial. They
+ * are here as rivals, and docs/algorithms.md says what each would have to send.
+ */
 #include "trial.h"
 
 /* Set b to the sum of weight * model over the node's neighbours. */

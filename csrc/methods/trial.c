@@ -1,4 +1,8 @@
-/* One trial from start to end: its memory, its batches of rounds, and its looks at the error. */
+/* One trial from start to end.
+ *
+ * Rounds are drawn and played in batches, so that a method's inner loop makes no calls. Between
+ * batches the trial looks at the error, adds its running sums up afresh, and sees whether to stop.
+ */
 #include "trial.h"
 
 #include <math.h>

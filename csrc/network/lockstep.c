@@ -1,3 +1,7 @@
+/* A step opens every node on its reading, and then sweeps over the nodes that have heard news until
+ * none has. Each one judges, takes its DJAM step, and writes the result into its neighbours' lanes,
+ * as a frame would have. This is Gauss-Seidel iteration, with the node's own rule for what is news.
+ */
 #include "lockstep.h"
 
 #include <math.h>

@@ -1,3 +1,9 @@
+/* A discrete-event simulation. One heap holds the frames in flight and the boards' timers.
+ *
+ * Time jumps to the earliest event. All events of that moment are delivered, and each board that
+ * they woke takes one turn of the loop in djam.h, which may add more. Faults are drawn as a frame
+ * is sent, from one generator, so a seed fixes the whole run.
+ */
 #include "network.h"
 
 #include <stdlib.h>
@@ -13,7 +19,7 @@ struct djam_event {
     uint16_t link, size;
 };
 
-/* SplitMix64, scaled to [0, 1). */
+/* SplitMix64, scaled to [0, 1). Its sums and products are meant to wrap. */
 static double uniform(djam_network *network)
 {
     uint64_t bits = network->random += 0x9E3779B97F4A7C15u;
@@ -120,6 +126,7 @@ static void transmit(djam_network *network, djam_wire *wire, const uint8_t *fram
 
 /* The boards. */
 
+/* Cut to 32 bits, so that nodes meet the wrap that a real board's clock has. */
 uint32_t djam_network_clock_ms(const djam_network *network, uint32_t index)
 {
     const djam_board *board = &network->boards[index];

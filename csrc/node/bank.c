@@ -1,3 +1,12 @@
+/* The bank's arithmetic. bank.h says what it models.
+ *
+ * djam_bank_update() takes each entry of TRANSITIONS through the same stages:
+ *
+ *     predict()              the old mode's Gaussian, moved on by the elapsed time
+ *     correct() or jump()    the update on the residual, which gives the likelihood
+ *     merge()                into the new mode's Gaussian, by that weight
+ *     blend()                into one answer, once allow_for_event() has had its say
+ */
 #include "bank.h"
 
 #include <math.h>

@@ -1,3 +1,8 @@
+/* Numbers go byte by byte, so neither the processor's byte order nor its alignment matters.
+ *
+ * Floats pass through memcpy, which is the one way that C allows to reach their bits. The checksum
+ * is zlib's CRC-32, so that any language can check a frame.
+ */
 #include "bytes.h"
 
 #include <string.h>

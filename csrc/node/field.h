@@ -2,7 +2,7 @@
 #ifndef DJAM_FIELD_H
 #define DJAM_FIELD_H
 
-#include "node.h"
+#include "layout.h"
 
 /* h(level - x) + a/2 * x^2 - b * x, with h as in djam_math.h. */
 typedef struct djam_field_loss {

@@ -1,3 +1,9 @@
+/* Writing and reading frames.
+ *
+ * djam_open_frame() checks all of a frame before the node takes any of it: size, checksum, version,
+ * tag, and then every number. So a frame that is dropped changes nothing, and the rest of the node
+ * may assume that what it hears is finite and in range.
+ */
 #include "frame.h"
 
 #include "bytes.h"

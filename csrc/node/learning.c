@@ -1,3 +1,9 @@
+/* Where the filters' parameters come from.
+ *
+ * djam_parameters_of() gives the rest of the node one set, whether the plan fitted it or the node
+ * learnt it. djam_learn() moves the running means at each new reading. As its counts grow, a node
+ * may first filter, then judge, and at last keeps its offset for good.
+ */
 #include "learning.h"
 
 #include <math.h>

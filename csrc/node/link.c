@@ -1,3 +1,13 @@
+/* A link's states and timers. link.h says which frames are fresh.
+ *
+ *     down --- a fresh frame ---> one-way --- a fresh frame that says "I hear you" ---> up
+ *
+ * Silence takes it back to down. Nothing here sends: a link only marks a frame as owed, and the
+ * node writes it at the next poll, so that it always holds the latest news.
+ *
+ * Sequences are unsigned and wrap. `a - b` is then how far a is ahead of b, also across the wrap,
+ * and is huge if a is behind. So one comparison tests both ends of a window.
+ */
 #include "link.h"
 
 /* A sequence within this many of the last accepted belongs to the same boot. */
@@ -14,8 +24,10 @@ void djam_link_init(djam_link *link, uint32_t first_sequence, uint32_t now_ms)
 djam_receipt djam_link_admit(djam_link *link, const djam_header *header, uint32_t now_ms)
 {
     const bool asks = header->flags & DJAM_FRAME_ASKS;
+    /* Ahead by 1 to WINDOW: less 1, a repeat wraps to UINT32_MAX. */
     const bool continues = link->met && header->sequence - link->accepted - 1 < WINDOW;
     const bool behind = link->met && link->accepted - header->sequence < WINDOW;
+    /* The echo is one of the sequences sent since the last accepted frame. */
     const bool answers = header->echo - link->challenge < link->next_sequence - link->challenge;
 
     if (!continues && !answers) {

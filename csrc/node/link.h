@@ -40,6 +40,8 @@ static inline uint32_t djam_sooner(uint32_t one_ms, uint32_t other_ms)
     return one_ms < other_ms ? one_ms : other_ms;
 }
 
+/* The clock wraps every 49 days. An unsigned difference is right across that; a deadline that was
+ * compared with the clock would not be. */
 static inline uint32_t djam_remaining_ms(uint32_t since_ms, uint32_t span_ms, uint32_t now_ms)
 {
     const uint32_t elapsed_ms = now_ms - since_ms;

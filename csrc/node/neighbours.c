@@ -1,3 +1,9 @@
+/* The prediction, in four passes over the links.
+ *
+ * take_census() finds who is trusted, and summarise() their median and spread. outside() drops any
+ * that is far from those. djam_predict() then sums the rest, with a stand-in for each that is out.
+ * A set of links is one bit each, which is why a node has at most 64.
+ */
 #include "neighbours.h"
 
 #include <math.h>

@@ -4,14 +4,13 @@
  * neighbour's latest frame; under wave, once damping has caught up with that frame. Repeats, losses
  * and order can delay the answer, but do not change it so long as frames arrive within their step.
  */
-#include "node.h"
-
 #include <float.h>
 #include <math.h>
 
 #include "bytes.h"
 #include "djam_math.h"
 #include "field.h"
+#include "given_loss.h"
 
 /* A move this small relative to the value is rounding, which would never die down. */
 #define ROUNDING (16 * DBL_EPSILON)
@@ -63,7 +62,7 @@ static void update(djam_node *node)
     const djam_config *config = node->config;
     node->outdated = false;
     if (config->loss)
-        djam_fixed_update(node);
+        djam_given_loss_update(node);
     for (unsigned channel = 0; config->sensors && channel < config->dimension; channel++) {
         djam_field_judge(node, channel);
         djam_field_update(node, channel);
@@ -133,6 +132,7 @@ void djam_set_reading(djam_node *node, const double *reading)
  * often keeps a neighbour with absurd steps from making the network spin. */
 static void follow(djam_node *node, uint32_t step, uint32_t now_ms)
 {
+    /* Steps wrap, so the half of the circle behind this node's step counts as the past. */
     const uint32_t lead = step - node->step;
     if (runs_on_own_clock(node)) {
         if (lead == 0 || lead > INT32_MAX || now_ms - node->joined_ms < node->config->step_ms / 2)

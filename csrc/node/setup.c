@@ -1,4 +1,10 @@
-/* Laying a node out in the caller's memory. */
+/* Laying a node out in the caller's memory:
+ *
+ *     djam_node | a djam_channel each | a djam_lane for each link and channel | a djam_link each
+ *
+ * djam.h states the sizes as plain numbers, so that callers need none of these structs. The
+ * assertions below stop the build on a platform where one of them does not fit.
+ */
 #include <float.h>
 #include <math.h>
 #include <string.h>
@@ -44,6 +50,8 @@ djam_node *djam_init(void *memory, size_t bytes, const djam_config *config, uint
     node->links = (djam_link *)(node->lanes + dimension * link_count);
     node->pace = (djam_pace){config->heartbeat_ms, patience_ms(config)};
     node->step_began_ms = node->polled_ms = now_ms;
+    /* A step ago, so that it may follow at once. Just after a boot this wraps, which is harmless:
+     * it is only ever subtracted from the clock. */
     node->joined_ms = now_ms - config->step_ms;
     node->phase = config->loss ? DJAM_SOLVING : config->step_ms ? DJAM_SAMPLING : DJAM_IDLE;
     node->step = node->phase == DJAM_SAMPLING;
@@ -54,8 +62,8 @@ djam_node *djam_init(void *memory, size_t bytes, const djam_config *config, uint
         if (config->sensors)
             djam_field_init(node, channel);
     }
-    /* The multiplier puts even a boot counter's values far apart. An odd start cannot be the 0 that
-     * a link echoes before it has heard anything. */
+    /* The product is meant to wrap: it puts even a boot counter's values far apart. An odd start
+     * cannot be the 0 that a link echoes before it has heard anything. */
     for (unsigned link = 0; link < link_count; link++)
         djam_link_init(&node->links[link], seed * 0x9E3779B1u | 1, now_ms);
     return node;

@@ -1,3 +1,12 @@
+/* From the evidence to a status. verdict.h says what a verdict may rest on.
+ *
+ * djam_judge() starts from the past each time, so it can run again whenever a report changes. It
+ * takes one of three ways:
+ *
+ *     judge_fresh()           a new reading, and neighbours: the bank of filters decides
+ *     judge_without_news()    no reading, or a repeated one: the bank forecasts
+ *     judge_alone()           no neighbour: only the node's own past is left
+ */
 #include "verdict.h"
 
 #include <math.h>

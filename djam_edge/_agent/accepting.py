@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from djam_edge._agent.acceptance import AcceptToken
 from djam_edge._agent.agent import Agent, Duty
-from djam_edge._agent.journal import log
+from djam_edge._agent.log import log
 from djam_edge._base.errors import listing
 
 
@@ -29,7 +29,7 @@ class Accepting(Duty):
         if command is None or command.channel not in (None, *agent.channels):
             self._token.value = offered  # a new one would tell the sender that it was done
             fault = "is for a channel that it lacks" if command else "is malformed or used up"
-            agent.host.journal.warn(
+            agent.host.log_once.warn(
                 f"Sensor {agent.sensor!r}: ignoring an accept command that {fault}."
             )
             return

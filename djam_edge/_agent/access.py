@@ -1,34 +1,16 @@
-"""Where a broker is, and what lets a client in."""
+"""What lets a client into a broker, and lets it trust one."""
 
 import json
-import re
 import ssl
 import stat
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import urlsplit
 
+from djam_edge._base.addresses import CREDENTIALS_FORM
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import write_atomically
 
-_PORTS = {"mqtt": 1883, "mqtts": 8883}
-_HOST = re.compile(rb"([\w:%-]{1,63}(\.|$))+")
-_CREDENTIALS_FORM = '{"username": "NAME", "password": "SECRET"}'
 
-
-class Broker(NamedTuple):
-    host: str
-    port: int
-    tls: bool
-
-    @property
-    def encoded_host(self) -> bytes:
-        """Given a str, sockets load half a megabyte of Unicode tables even for plain ASCII."""
-        return self.host.encode("ascii" if self.host.isascii() else "idna")
-
-    def __str__(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
 
 class Credentials(NamedTuple):
@@ -37,25 +19,6 @@ class Credentials(NamedTuple):
 
     def __repr__(self) -> str:
         return f"Credentials({self.username!r}, ...)"
-
-
-def parse_broker(url: str) -> Broker:
-    if "@" in url:  # not quoted, for it holds a password
-        raise DjamError(
-            "A broker's address must not hold a user name or password. "
-            f"Put them in a credentials file of mode 0600: {_CREDENTIALS_FORM}"
-        )
-    try:
-        parts = urlsplit(url.strip())
-        host = parts.hostname or ""
-        port = _PORTS[parts.scheme] if parts.port is None else parts.port
-        broker = Broker(host, port, tls=parts.scheme == "mqtts")
-        has_more = parts.path.strip("/") or parts.query or parts.scheme not in _PORTS
-        if _HOST.fullmatch(broker.encoded_host) and port and not has_more:
-            return broker
-    except (KeyError, ValueError):
-        pass
-    raise DjamError(f"{url!r} is no broker's address. Write mqtt://HOST:PORT or mqtts://HOST:PORT.")
 
 
 def read_credentials(path: Path) -> Credentials:
@@ -76,7 +39,7 @@ def read_credentials(path: Path) -> Credentials:
         problem = f"is not JSON at line {error.lineno}, column {error.colno}"
     except TypeError:
         pass
-    raise DjamError(f"{path}: {problem}. It should hold {_CREDENTIALS_FORM}")
+    raise DjamError(f"{path}: {problem}. It should hold {CREDENTIALS_FORM}")
 
 
 def write_credentials(path: Path, credentials: Credentials) -> None:

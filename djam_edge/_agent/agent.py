@@ -8,9 +8,10 @@ import hashlib
 import os
 from pathlib import Path
 
-from djam_edge._agent.access import parse_broker, read_credentials, tls_context
+from djam_edge._agent.access import read_credentials, tls_context
+from djam_edge._base.addresses import parse_broker
 from djam_edge._agent.connection import Connection
-from djam_edge._agent.journal import Journal
+from djam_edge._agent.log import OnceLog
 from djam_edge._agent.loop import Loop, now_ms
 from djam_edge._agent.session import Login
 from djam_edge._agent.settings import Settings
@@ -19,7 +20,7 @@ from djam_edge._core.config import Receipt
 from djam_edge._core.node import Node
 
 _KEEPALIVE_RANGE_S = (3, 60)
-_REMARKS = {
+_RECEIPT_WARNINGS = {
     Receipt.REBOOTED: "neighbour {!r} has restarted.",
     Receipt.OTHER_PLAN: "dropping frames of {!r}, which runs another plan. Deploy to both.",
     Receipt.OTHER_VERSION: "dropping frames of {!r}, which runs another version. Deploy to both.",
@@ -41,9 +42,9 @@ class Host:
         self.credentials = read_credentials(Path(credentials_file)) if credentials_file else None
         uses_tls = any(broker.tls for brokers in self.brokers.values() for broker in brokers)
         self.tls = tls_context(Path(ca_file) if ca_file else None) if uses_tls else None
-        self.journal = Journal()
+        self.log_once = OnceLog()
         if ca_file and not uses_tls:
-            self.journal.warn(
+            self.log_once.warn(
                 "There is a CA file, but nothing is encrypted: no broker is mqtts://."
             )
         self.loop = Loop()
@@ -107,7 +108,7 @@ class Agent:
         host = self.host
         self.connection = Connection(
             host.loop,
-            host.journal,
+            host.log_once,
             host.brokers[self.sensor],
             self.login(),
             self._connected,
@@ -152,8 +153,8 @@ class Agent:
         link = self._incoming.get(topic)
         if link is not None:
             receipt = self.node.receive(link, payload, now_ms())
-            if receipt in _REMARKS:
-                self._warn(_REMARKS[Receipt(receipt)].format(self.neighbours[link]))
+            if receipt in _RECEIPT_WARNINGS:
+                self._warn(_RECEIPT_WARNINGS[Receipt(receipt)].format(self.neighbours[link]))
         elif (
             (parts := self.host.topics.parse(topic)) and parts.kind == EDGE and topic != self._echo
         ):
@@ -174,5 +175,5 @@ class Agent:
         connection.flush()
         return self.node.wait_ms(now)
 
-    def _warn(self, remark: str) -> None:
-        self.host.journal.warn(f"Sensor {self.sensor!r}: {remark}")
+    def _warn(self, message: str) -> None:
+        self.host.log_once.warn(f"Sensor {self.sensor!r}: {message}")

@@ -8,7 +8,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from djam_edge._agent.agent import Agent, Duty
-from djam_edge._agent.journal import log
+from djam_edge._agent.log import log
 from djam_edge._agent.loop import NEVER_MS
 from djam_edge._base.durations import format_roughly
 from djam_edge._base.reasons import amount, in_words

@@ -7,8 +7,8 @@ that share a list therefore end up together again.
 import random
 from collections.abc import Callable
 
-from djam_edge._agent.access import Broker
-from djam_edge._agent.journal import Journal
+from djam_edge._base.addresses import Broker
+from djam_edge._agent.log import OnceLog
 from djam_edge._agent.loop import Loop, now_ms
 from djam_edge._agent.session import Login, Session
 
@@ -22,7 +22,7 @@ class Connection:
     def __init__(
         self,
         loop: Loop,
-        journal: Journal,
+        log_once: OnceLog,
         brokers: list[Broker],
         login: Login,
         connected: Callable[[], None],
@@ -34,7 +34,7 @@ class Connection:
         self.messages_sent = self.bytes_sent = 0
         """Whole MQTT packets, without TLS and TCP."""
         self.deliver = deliver
-        self._loop, self._journal, self._brokers, self._login = loop, journal, brokers, login
+        self._loop, self._journal, self._brokers, self._login = loop, log_once, brokers, login
         self._connected = connected
         self._keepalive_ms = login.keepalive_s * 1000
         self._longest_pause_ms = min(self._keepalive_ms // 3, _LONGEST_PAUSE_MS)

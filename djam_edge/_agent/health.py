@@ -68,32 +68,32 @@ class Health(Duty):
         return _LOOK_EVERY_MS
 
     def _log_isolation(self, links: list[LinkState]) -> None:
-        journal, sensor = self.agent.host.journal, self.agent.sensor
+        log_once, sensor = self.agent.host.log_once, self.agent.sensor
         if LinkState.UP in links:
             self._has_had_company = True
-            journal.mended(self, sensor, f"Sensor {sensor!r} has neighbours again.")
+            log_once.mended(self, sensor, f"Sensor {sensor!r} has neighbours again.")
         elif self._has_had_company:
             message = f"Sensor {sensor!r} is cut off: it goes on alone, with status unchecked."
-            journal.fault(self, sensor, message)
+            log_once.fault(self, sensor, message)
 
     def _log_links(self, links: list[LinkState], now: int) -> None:
-        journal, sensor = self.agent.host.journal, self.agent.sensor
+        log_once, sensor = self.agent.host.log_once, self.agent.sensor
         faults = {}
         for link, (neighbour, state) in enumerate(zip(self.agent.neighbours, links, strict=True)):
             if state == LinkState.UP:
                 # One look may fall into a handshake, so a fault has to be seen twice.
                 self._excused_until_ms[link] = now + 2 * _LOOK_EVERY_MS
                 message = f"Sensor {sensor!r}: neighbour {neighbour!r} is back."
-                journal.mended((sensor, link), sensor, message)
+                log_once.mended((sensor, link), sensor, message)
                 self._blamed.pop(link, None)
             elif now >= self._excused_until_ms[link] and self._blamed.get(link) != state:
                 faults[link] = state
         if LinkState.UP in links or (faults and self._is_let_through(now)):
-            journal.mended(self._echo, sensor, f"Sensor {sensor!r}: its topics are allowed again.")
+            log_once.mended(self._echo, sensor, f"Sensor {sensor!r}: its topics are allowed again.")
             self._blamed |= faults
             for link, state in faults.items():
                 fault = _LINK_FAULTS[state].format(self.agent.neighbours[link])
-                journal.fault((sensor, link), sensor, f"Sensor {sensor!r}: {fault}")
+                log_once.fault((sensor, link), sensor, f"Sensor {sensor!r}: {fault}")
 
     def _is_let_through(self, now: int) -> bool:
         """When no link is up, the fault may well be this node's own."""
@@ -101,7 +101,7 @@ class Health(Duty):
         passes = self._echo.passes(now)
         if passes is False:
             who = f"user {host.credentials.username!r}" if host.credentials else "anonymous clients"
-            host.journal.fault(
+            host.log_once.fault(
                 self._echo,
                 sensor,
                 f"Sensor {sensor!r}: the broker's ACL denies its own topics: what it sends does "

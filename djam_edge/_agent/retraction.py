@@ -14,7 +14,7 @@ from pathlib import Path
 from djam_edge._agent.agent import Host
 from djam_edge._agent.home_assistant import discovery
 from djam_edge._agent.settings import read_settings
-from djam_edge._agent.visit import visit
+from djam_edge._agent.one_shot import connect_once
 from djam_edge._base.errors import DjamError
 from djam_edge._base.topics import ANY
 
@@ -28,7 +28,7 @@ def retract(host: Host, spared: Collection[str]) -> None:
         retained = [topic for sensor in sensors for topic in _retained_topics(host, sensor)]
         permitted = host.topics.edge(ANY, sensors[0])
         try:
-            visit(broker, host.credentials, host.tls, listen_to=permitted, clear=retained)
+            connect_once(broker, host.credentials, host.tls, listen_to=permitted, clear=retained)
         except DjamError as error:
             print(error)
 

@@ -2,7 +2,7 @@
 
 from djam_edge._agent.agent import Agent, Duty
 from djam_edge._agent.sources.feed import Feed
-from djam_edge._agent.sources.tables import channel_sources
+from djam_edge._base.source_tables import channel_sources
 
 
 class Sampling(Duty):
@@ -17,7 +17,7 @@ class Sampling(Duty):
             for name, table in zip(channels, given, strict=True)
         ]
         if not any(tables):
-            host.journal.warn(f"Sensor {sensor!r} has no source, so all its readings are missing.")
+            host.log_once.warn(f"Sensor {sensor!r} has no source, so all its readings are missing.")
         step_s = agent.config["step_ms"] / 1000
         self.feed = Feed(sensor, channels, tables, step_s, wake=lambda: host.loop.post(agent.wake))
 

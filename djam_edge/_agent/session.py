@@ -12,7 +12,8 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from djam_edge._agent.access import Broker, Credentials
+from djam_edge._agent.access import Credentials
+from djam_edge._base.addresses import Broker
 from djam_edge._agent.loop import Loop
 from djam_edge._agent.stream import Stream
 from djam_edge._base.topics import OFFLINE

@@ -6,7 +6,7 @@ mark a running sensor offline.
 
 from collections.abc import Callable
 
-from djam_edge._agent.access import Broker
+from djam_edge._base.addresses import Broker
 from djam_edge._agent.agent import Agent, Duty
 from djam_edge._agent.loop import NEVER_MS, now_ms
 from djam_edge._agent.session import Session
@@ -23,14 +23,14 @@ class Spares(Duty):
         self._on_cleared = on_cleared
         self._topic = agent.host.topics.availability(agent.sensor)
         self._unchecked: set[Broker] = set()
-        self._visits: list[Session] = []
+        self._sessions: list[Session] = []
         self._due_ms = 0
 
     def connected(self) -> None:
         agent, session = self.agent, self.agent.connection.session
         assert session
         brokers = agent.host.brokers[agent.sensor]
-        self._end_visits()
+        self._end_sessions()
         self._unchecked = set(brokers[brokers.index(session.broker) + 1 :])
         # By then the will of a connection that broke has been sent.
         self._due_ms = now_ms() + 2000 * agent.login().keepalive_s
@@ -38,7 +38,7 @@ class Spares(Duty):
         self._on_cleared()  # it may just have moved, which clears the broker that it left
 
     def stop(self) -> None:
-        self._end_visits()
+        self._end_sessions()
 
     def session_ready(self, session: Session) -> None:
         self._unchecked.discard(session.broker)
@@ -49,30 +49,30 @@ class Spares(Duty):
     def deliver(self, topic: str, payload: bytes, retained: bool) -> None:
         # It is not known which spare said so, and the others lose nothing by this.
         if payload == OFFLINE and self.agent.connection.session:
-            for visit in self._visits:
-                visit.publish(self._topic, b"", retain=True)
-                visit.flush()
+            for session in self._sessions:
+                session.publish(self._topic, b"", retain=True)
+                session.flush()
             self._on_cleared()
 
     def _look(self, now: int) -> int:
         if now < self._due_ms:
             return self._due_ms - now
         login = self.agent.login()
-        if self._visits:
-            self._end_visits()
+        if self._sessions:
+            self._end_sessions()
             self._due_ms = now + 1000 * _RETRY_KEEPALIVES * login.keepalive_s
         elif self._unchecked and self.agent.connection.session:
             guest = login._replace(
                 client_id=f"{login.client_id}:spare", will_topic=None, subscriptions=[self._topic]
             )
             loop = self.agent.host.loop
-            self._visits = [Session(loop, self, broker, guest) for broker in self._unchecked]
+            self._sessions = [Session(loop, self, broker, guest) for broker in self._unchecked]
             self._due_ms = now + 1000 * login.keepalive_s
         else:
             return NEVER_MS
         return self._due_ms - now
 
-    def _end_visits(self) -> None:
-        for visit in self._visits:
-            visit.leave()
-        self._visits = []
+    def _end_sessions(self) -> None:
+        for session in self._sessions:
+            session.leave()
+        self._sessions = []

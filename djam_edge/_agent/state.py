@@ -105,7 +105,7 @@ class State(Duty):
             return b""
         except OSError as error:
             problem = f"cannot be read: {error.strerror}"
-        self.agent.host.journal.warn(f"{self._path}: {problem}. Starting afresh.")
+        self.agent.host.log_once.warn(f"{self._path}: {problem}. Starting afresh.")
         return b""
 
     def _save_aside(self, state: bytes) -> None:
@@ -124,8 +124,8 @@ class State(Duty):
         return None
 
     def _report(self, problem: str | None) -> None:
-        journal, sensor, folder = self.agent.host.journal, self.agent.sensor, self._path.parent
+        log_once, sensor, folder = self.agent.host.log_once, self.agent.sensor, self._path.parent
         if problem:
-            journal.fault(folder, sensor, f"Cannot save state in {folder}: {problem}. Going on.")
+            log_once.fault(folder, sensor, f"Cannot save state in {folder}: {problem}. Going on.")
         else:
-            journal.mended(folder, sensor, f"State is saved in {folder} again.")
+            log_once.mended(folder, sensor, f"State is saved in {folder} again.")

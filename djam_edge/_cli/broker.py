@@ -8,14 +8,14 @@ import click
 
 from djam_edge._agent.access import Credentials, tls_context
 from djam_edge._base.errors import DjamError, listing
-from djam_edge._broker.login import try_login
-from djam_edge._broker.policy import all_brokers, policies
-from djam_edge._broker.site import Changes, Site
+from djam_edge._site.broker.login import try_login
+from djam_edge._site.broker.policy import all_brokers, policies
+from djam_edge._site.broker.site import Changes, Site
 from djam_edge._cli.options import INPUT_FILE, warn
 from djam_edge._cli.remote import ask_password, ssh_options, working_on
-from djam_edge._deployment.brokers import install_brokers, remove_brokers
-from djam_edge._deployment.ssh import Ssh
-from djam_edge._network.file import read_network
+from djam_edge._site.deployment.brokers import install_brokers, remove_brokers
+from djam_edge._site.deployment.ssh import Ssh
+from djam_edge._files.network.file import read_network
 
 
 @click.command("broker")
@@ -75,8 +75,8 @@ def command(
         raise DjamError(f"{network_file}: {error}") from error
 
     if remove:
-        with working_on(urls, make_ssh(), "brokers") as crew:
-            remove_brokers(site.network, crew)
+        with working_on(urls, make_ssh(), "brokers") as parallel_ssh:
+            remove_brokers(site.network, parallel_ssh)
         return
     if user:
         _adopt(site, user, ca_file)
@@ -88,8 +88,8 @@ def command(
     else:
         _report(site, site.write(revoke=revoke, renew=renew))
         if install:
-            with working_on(urls, make_ssh(), "brokers") as crew:
-                install_brokers(site, crew)
+            with working_on(urls, make_ssh(), "brokers") as parallel_ssh:
+                install_brokers(site, parallel_ssh)
         else:
             _say_how_to_start(site, file)
     click.echo(f"Next: djam deploy {file}")

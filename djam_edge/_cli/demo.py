@@ -18,13 +18,13 @@ from rich.text import Text
 from djam_edge._base.files import check_outputs
 from djam_edge._cli.options import report_option, warn
 from djam_edge._core.config import Reason, Status
-from djam_edge._planning import plan
-from djam_edge._reports import write_report
-from djam_edge._simulation import central_optimum
-from djam_edge._tables.types import Estimates
-from djam_edge._testbed import greenhouse as scene
-from djam_edge._testbed.field import FieldBed, running_field
-from djam_edge._testbed.venue import BrokerChoice
+from djam_edge._estimation.planning import plan
+from djam_edge._files.reports import write_report
+from djam_edge._estimation.simulation import central_optimum
+from djam_edge._files.tables.types import Estimates
+from djam_edge._site.testbed import greenhouse as scene
+from djam_edge._site.testbed.field import FieldBed, running_field
+from djam_edge._site.testbed.broker_choice import BrokerChoice
 
 _SHOW_S = 14.0
 _COLD_C, _HOT_C = 17.0, 31.0
@@ -58,7 +58,7 @@ def command(report: Path | None, broker: str | None, is_live: bool) -> None:
     if is_live:
         if report:
             raise click.UsageError("--live writes no report. Give one of --live and --report.")
-        from djam_edge._hub.demo import run_demo
+        from djam_edge._site.hub.demo import run_demo
 
         click.echo("A house of 12 thermometers and a hub. Living through their first week...")
         run_demo(broker == "mosquitto", _open_page)

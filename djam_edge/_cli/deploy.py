@@ -7,15 +7,15 @@ from pathlib import Path
 import click
 
 from djam_edge._base.errors import DjamError
-from djam_edge._broker.site import Site
+from djam_edge._site.broker.site import Site
 from djam_edge._cli.options import INPUT_FILE, duration, warn
 from djam_edge._cli.remote import ssh_options, working_on
-from djam_edge._deployment.cores import Cores
-from djam_edge._deployment.crew import AT_ONCE
-from djam_edge._deployment.fleet import Fleet, check_ready, choose_boards
-from djam_edge._deployment.leftovers import retract_unplanned
-from djam_edge._deployment.ssh import Ssh
-from djam_edge._network.file import read_network
+from djam_edge._site.deployment.cores import Cores
+from djam_edge._site.deployment.parallel import AT_ONCE
+from djam_edge._site.deployment.fleet import Fleet, check_ready, choose_boards
+from djam_edge._site.deployment.leftovers import retract_unplanned
+from djam_edge._site.deployment.ssh import Ssh
+from djam_edge._files.network.file import read_network
 
 
 @click.command("deploy")
@@ -89,8 +89,8 @@ def command(
         raise DjamError(f"{network_file}: {error}") from error
     cores = Cores(prebuilt)
 
-    with working_on(boards, make_ssh(), "boards") as crew:
-        fleet = Fleet(site, boards, crew, parallel, round(health_timeout_s), dry_run)
+    with working_on(boards, make_ssh(), "boards") as parallel_ssh:
+        fleet = Fleet(site, boards, parallel_ssh, parallel, round(health_timeout_s), dry_run)
         if rollback:
             fleet.roll_back()
         elif remove:

@@ -11,20 +11,20 @@ from rich.table import Table
 
 from djam_edge._base.errors import DjamError
 from djam_edge._cli.options import INPUT_FILE, INPUT_FILE_OR_FOLDER, progress, reading_options, warn
-from djam_edge._evaluation.planting import (
+from djam_edge._estimation.evaluation.planting import (
     LASTING_FAULTS,
     LASTING_SCALES,
     SHORT_FAULTS,
     SHORT_SCALES,
     Damage,
 )
-from djam_edge._evaluation.trial import Method, Outcome, Scenario, evaluate
-from djam_edge._evaluation.truth import PlainFault
-from djam_edge._tables.options import ReadOptions
-from djam_edge._tables.positions import read_positions
-from djam_edge._tables.readings import read_readings
-from djam_edge._tables.remarks import counted
-from djam_edge._tables.types import Positions
+from djam_edge._estimation.evaluation.trial import Method, Outcome, Scenario, evaluate
+from djam_edge._estimation.evaluation.truth import PlainFault
+from djam_edge._files.tables.options import ReadOptions
+from djam_edge._files.tables.positions import read_positions
+from djam_edge._files.tables.readings import read_readings
+from djam_edge._files.tables.findings import counted
+from djam_edge._files.tables.types import Positions
 
 _FAULTS = {Scenario.SHORT: SHORT_FAULTS, Scenario.LASTING: LASTING_FAULTS}
 _LABELS = {

@@ -16,13 +16,13 @@ from djam_edge._cli.options import (
     reading_options,
     warn,
 )
-from djam_edge._tables.months import MONTH_US
-from djam_edge._tables.options import ReadOptions
-from djam_edge._tables.readings import bin_series, read_unbinned
-from djam_edge._tables.remarks import Remarks, counted
-from djam_edge._tables.series import Series
-from djam_edge._tables.tidy import write_tidy
-from djam_edge._tables.types import Readings
+from djam_edge._files.tables.months import MONTH_US
+from djam_edge._files.tables.options import ReadOptions
+from djam_edge._files.tables.readings import bin_series, read_unbinned
+from djam_edge._files.tables.findings import Findings, counted
+from djam_edge._files.tables.series import Series
+from djam_edge._files.tables.tidy import write_tidy
+from djam_edge._files.tables.types import Readings
 
 _MOST_NOTES = 8
 _MOST_SERIES = 100
@@ -48,14 +48,14 @@ def command(path: Path, output: Path | None, options: ReadOptions) -> None:
       djam inspect export.csv --value-column P2 -o tidy.csv
     """
     check_outputs([output], [path])
-    remarks = Remarks(warn)
+    findings = Findings(warn)
     with progress(f"Reading {path}"):
-        series = read_unbinned(path, options, remarks, warn)
+        series = read_unbinned(path, options, findings, warn)
         readings = bin_series(path, series, options.step_s, warn)
         if output:
             write_tidy(output, series)
     console = Console(markup=False, emoji=False, highlight=False)
-    console.print(_summary(series, readings, remarks, inferred_step=not options.step_s))
+    console.print(_summary(series, readings, findings, inferred_step=not options.step_s))
     console.print()
     console.print(_each_series(series[:_MOST_SERIES], readings))
     if series[_MOST_SERIES:]:
@@ -65,16 +65,16 @@ def command(path: Path, output: Path | None, options: ReadOptions) -> None:
 
 
 def _summary(
-    series: list[Series], readings: Readings, remarks: Remarks, inferred_step: bool
+    series: list[Series], readings: Readings, findings: Findings, inferred_step: bool
 ) -> Table:
     count = sum(np.count_nonzero(~np.isnan(one.values)) for one in series)
     missing = np.isnan(readings.values)
     silent = missing.all(axis=(1, 2)).sum()
     step = _spell_length(readings.step_s) + (" (inferred; see --step)" if inferred_step else "")
-    skipped = [f"{rows:,} ({reason})" for reason, rows in remarks.skipped_rows.items() if rows]
+    skipped = [f"{rows:,} ({reason})" for reason, rows in findings.skipped_rows.items() if rows]
     first, last = (f"{time:%Y-%m-%d %H:%M:%S}" for time in readings.times[[0, -1]])
     facts = {
-        **{topic: _first_few(list(notes)) for topic, notes in remarks.notes.items() if notes},
+        **{topic: _first_few(list(notes)) for topic, notes in findings.notes.items() if notes},
         "Sensors": f"{len(readings.sensors):,}",
         "Channels": ", ".join(readings.channels),
         "Readings": f"{count:,}",

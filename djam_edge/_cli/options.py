@@ -10,8 +10,8 @@ import click
 
 from djam_edge._base.durations import format_duration, parse_duration
 from djam_edge._base.errors import DjamError
-from djam_edge._tables.options import DateOrder, DecimalMark, ReadOptions, SensorsIn
-from djam_edge._tables.progress import progress as progress
+from djam_edge._files.tables.options import DateOrder, DecimalMark, ReadOptions, SensorsIn
+from djam_edge._files.tables.progress import progress as progress
 
 Command = Callable[..., None]
 
@@ -53,7 +53,7 @@ def duration(shortest_s: float, longest_s: float) -> Callable[[str], float]:
 
 @checked_by
 def _zone_name(text: str) -> str:
-    from djam_edge._tables.cells.zones import parse_zone  # so other commands skip pandas
+    from djam_edge._files.tables.cells.time_zones import parse_zone  # so other commands skip pandas
 
     parse_zone(text)
     return text

@@ -9,7 +9,7 @@ from rich.table import Table
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import check_outputs, write_atomically
 from djam_edge._cli.options import progress
-from djam_edge._learning.paper import (
+from djam_edge._estimation.solvers.paper import (
     AGENTS,
     CONTESTANTS,
     MILESTONE,
@@ -17,7 +17,7 @@ from djam_edge._learning.paper import (
     experiment,
     field_instance,
 )
-from djam_edge._learning.paper_figure import figure_png, table_csv
+from djam_edge._estimation.solvers.paper_figure import figure_png, table_csv
 
 _WEAKEST, _STRONGEST = 0.01, 1000.0
 

@@ -14,8 +14,8 @@ from rich.progress import Progress, SpinnerColumn, TaskID, TextColumn, TimeElaps
 from rich.text import Text
 
 from djam_edge._cli.options import INPUT_FILE
-from djam_edge._deployment.crew import Crew
-from djam_edge._deployment.ssh import Ssh
+from djam_edge._site.deployment.parallel import ParallelSsh
+from djam_edge._site.deployment.ssh import Ssh
 
 
 def ssh_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -54,7 +54,7 @@ def ask_password(prompt: str) -> str:
 
 
 @contextmanager
-def working_on(machines: list[str], ssh: Ssh, noun: str) -> Iterator[Crew]:
+def working_on(machines: list[str], ssh: Ssh, noun: str) -> Iterator[ParallelSsh]:
     """Show each machine's progress and outcome, and fail at the end if any of them did."""
     console = Console(soft_wrap=True)
     columns = [SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()]
@@ -62,7 +62,7 @@ def working_on(machines: list[str], ssh: Ssh, noun: str) -> Iterator[Crew]:
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
         display = _Display(bar, width=max(map(len, machines)))
-        yield Crew(ssh, display)
+        yield ParallelSsh(ssh, display)
     if display.failures:
         raise click.ClickException(
             f"{display.failures} of {len(machines)} {noun} failed. Mend that, and run this again."

@@ -21,15 +21,15 @@ from djam_edge._cli.options import (
     warn,
 )
 from djam_edge._core.config import Reason, Status
-from djam_edge._network.file import read_network
-from djam_edge._network.model import Network
-from djam_edge._reports import write_report
-from djam_edge._reports.faults import main_reason, unchecked_notes
-from djam_edge._tables.estimates import write_estimates
-from djam_edge._tables.options import ReadOptions
-from djam_edge._tables.readings import read_readings
-from djam_edge._tables.remarks import counted
-from djam_edge._tables.types import Estimates, Readings
+from djam_edge._files.network.file import read_network
+from djam_edge._files.network.model import Network
+from djam_edge._files.reports import write_report
+from djam_edge._files.reports.diagnoses import main_reason, unchecked_notes
+from djam_edge._files.tables.estimates import write_estimates
+from djam_edge._files.tables.options import ReadOptions
+from djam_edge._files.tables.readings import read_readings
+from djam_edge._files.tables.findings import counted
+from djam_edge._files.tables.types import Estimates, Readings
 
 _USUAL_SUSPECT_SHARE = 0.25
 

@@ -14,8 +14,8 @@ from rich.text import Text
 from djam_edge._base.durations import parse_duration
 from djam_edge._cli.options import checked_by, progress
 from djam_edge._cli.replay import Replay, replay_options
-from djam_edge._simulation.faults import Faults
-from djam_edge._simulation.field import FieldRun, run_field
+from djam_edge._estimation.simulation.faults import Faults
+from djam_edge._estimation.simulation.field import FieldRun, run_field
 
 _FAULT_FLAGS = [
     ("--loss", "loss", "CHANCE", "A frame is lost."),

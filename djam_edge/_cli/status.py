@@ -15,16 +15,16 @@ from rich.live import Live
 from djam_edge._base.durations import parse_duration
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import check_outputs
-from djam_edge._broker.site import Access
+from djam_edge._site.broker.site import Access
 from djam_edge._cli.accept import accept_sensor
 from djam_edge._cli.options import INPUT_FILE, OUTPUT_FILE, checked_by
-from djam_edge._monitor.showing import render, summary
-from djam_edge._monitor.snapshot import Snapshot, Verdict
-from djam_edge._monitor.watching import watching
-from djam_edge._network.file import read_network
-from djam_edge._network.model import Network
-from djam_edge._page.address import USUAL_ADDRESS, Address, parse_address
-from djam_edge._page.view import Action
+from djam_edge._site.monitor.showing import render, summary
+from djam_edge._site.monitor.snapshot import Snapshot, Verdict
+from djam_edge._site.monitor.watching import watching
+from djam_edge._files.network.file import read_network
+from djam_edge._files.network.model import Network
+from djam_edge._site.page.address import USUAL_ADDRESS, Address, parse_address
+from djam_edge._site.page.view import Action
 
 _LOOK_S = 5.0
 _LINES_BESIDE_THE_TABLE = 8
@@ -106,7 +106,7 @@ def command(
             units = {name: channel.unit for name, channel in network.channels.items()}
             recorder = None
             if record_file:
-                from djam_edge._monitor.recording import Recorder  # it brings pandas, which is slow
+                from djam_edge._site.monitor.recording import Recorder  # it brings pandas, which is slow
 
                 check_outputs([record_file], [network_file, credentials_file, ca_file])
                 recorder = Recorder(record_file, len(units) > 1, network.step_s)
@@ -140,8 +140,8 @@ def _served(
     snapshots: Iterator[Snapshot], address: Address, network: Network, accept: Action
 ) -> Iterator[Snapshot]:
     """Each is shown on the page as it passes."""
-    from djam_edge._page.boards import Boards  # slow to import, and monitoring calls this often
-    from djam_edge._page.server import Server
+    from djam_edge._site.page.boards import Boards  # slow to import, and monitoring calls this often
+    from djam_edge._site.page.server import Server
 
     server, first = Server(address), next(snapshots)
     boards = Boards(network, accept, first, time.time())

@@ -1,1 +1,1 @@
-"""From a network to what each of its agents is given."""
+"""Running a site: its brokers, its boards or its hub, and what watches them."""

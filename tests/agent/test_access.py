@@ -5,14 +5,8 @@ from contextlib import suppress
 import pytest
 
 from djam_edge import DjamError
-from djam_edge._agent.access import (
-    Broker,
-    Credentials,
-    parse_broker,
-    read_credentials,
-    tls_context,
-    write_credentials,
-)
+from djam_edge._agent.access import Credentials, read_credentials, tls_context, write_credentials
+from djam_edge._base.addresses import Broker, parse_broker
 from support.tools import require
 
 

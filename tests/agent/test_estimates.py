@@ -5,7 +5,7 @@ import math
 import pytest
 
 from djam_edge._agent.estimates import decimals_for
-from djam_edge._network.model import Channel, Network, Sensor
+from djam_edge._files.network.model import Channel, Network, Sensor
 from support.agents import TOPICS
 from support.brokers import Listener, wait_for
 

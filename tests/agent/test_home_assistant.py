@@ -12,7 +12,7 @@ from djam_edge._agent.home_assistant import (
     is_birth,
     is_discovery_of_a_node,
 )
-from djam_edge._hub.home_assistant import sensor_discovery, site_discovery
+from djam_edge._site.hub.home_assistant import sensor_discovery, site_discovery
 
 ID = "[a-zA-Z0-9_-]+"  # all that Home Assistant takes in a discovery topic
 NAMES = st.text("a1-_/+# é", min_size=1, max_size=4)

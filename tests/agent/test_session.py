@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 import pytest
 
 from djam_edge import DjamError
-from djam_edge._agent import visit as visiting
-from djam_edge._agent.access import Broker
+from djam_edge._agent import one_shot
+from djam_edge._base.addresses import Broker
 
 CONNACK, SUBACK = "20 02 00 00", "90 03 00 01 00"
 
@@ -43,12 +43,12 @@ def scripted_broker(*answers):
 )
 def test_a_damaged_packet_ends_only_the_session(packets):
     with scripted_broker(CONNACK, packets) as broker, pytest.raises(DjamError) as caught:
-        visiting.visit(broker, None, None, listen_to="a")
+        one_shot.connect_once(broker, None, None, listen_to="a")
     assert "malformed packet" in str(caught.value) or "does not speak MQTT" in str(caught.value)
 
 
 def test_an_error_of_the_owner_is_not_blamed_on_the_broker(monkeypatch):
-    monkeypatch.setattr(visiting._Visitor, "deliver", lambda *_: 1 / 0)
+    monkeypatch.setattr(one_shot._OneShot, "deliver", lambda *_: 1 / 0)
     script = CONNACK, f"{SUBACK} 30 03 00 01 61"
     with scripted_broker(*script) as broker, pytest.raises(ZeroDivisionError):
-        visiting.visit(broker, None, None, listen_to="a")
+        one_shot.connect_once(broker, None, None, listen_to="a")

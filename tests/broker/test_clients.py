@@ -1,6 +1,6 @@
-from djam_edge._broker.clients import route
-from djam_edge._broker.policy import DASHBOARD, board_account, policies
-from djam_edge._broker.site import Access, Site
+from djam_edge._site.broker.clients import route
+from djam_edge._site.broker.policy import DASHBOARD, board_account, policies
+from djam_edge._site.broker.site import Access, Site
 from support.sites import farm
 
 

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from djam_edge._broker.policy import SOURCES, all_brokers, board_account
-from djam_edge._broker.site import Site
+from djam_edge._site.broker.policy import SOURCES, all_brokers, board_account
+from djam_edge._site.broker.site import Site
 from support.brokers import Listener, running_broker, wait_for
 from support.sites import TOPICS, client, farm, running_brokers
 

@@ -9,12 +9,12 @@ from djam_edge._agent.access import Credentials, read_credentials
 from djam_edge._agent.home_assistant import BIRTH_TOPIC, discovery
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import RESOURCES
-from djam_edge._broker.certificates import new_authority, new_server
-from djam_edge._broker.login import try_login
-from djam_edge._broker.policy import all_brokers
-from djam_edge._broker.site import Site
-from djam_edge._broker.store import read_store
-from djam_edge._testbed.brokers import Mosquitto
+from djam_edge._site.broker.certificates import new_authority, new_server
+from djam_edge._site.broker.login import try_login
+from djam_edge._site.broker.policy import all_brokers
+from djam_edge._site.broker.site import Site
+from djam_edge._site.broker.store import read_store
+from djam_edge._site.testbed.brokers import Mosquitto
 from support.brokers import wait_for
 from support.sites import (
     TOPICS,

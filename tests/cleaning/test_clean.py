@@ -7,7 +7,7 @@ import pytest
 
 import djam_edge as dj
 from djam_edge._core.config import Reason, Status
-from djam_edge._simulation import simulate
+from djam_edge._estimation.simulation import simulate
 from support import tools
 from support.fields import Field, as_readings, ids, rms
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from djam_edge._cli.replay import Replay
 from djam_edge._core.config import Reason
-from djam_edge._tables.options import ReadOptions
+from djam_edge._files.tables.options import ReadOptions
 from support.runs import Run
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from djam_edge._network.file import read_network
+from djam_edge._files.network.file import read_network
 from support.fields import Field
 from support.tools import djam
 

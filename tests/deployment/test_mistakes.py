@@ -7,12 +7,12 @@ import pytest
 
 from djam_edge import __version__
 from djam_edge._base.errors import DjamError
-from djam_edge._broker.site import Site
+from djam_edge._site.broker.site import Site
 from djam_edge._core import node
-from djam_edge._deployment.cores import Cores
-from djam_edge._deployment.fleet import check_ready, choose_boards
-from djam_edge._deployment.onboard.compiler import architecture
-from djam_edge._deployment.onboard.wire import CORE
+from djam_edge._site.deployment.cores import Cores
+from djam_edge._site.deployment.fleet import check_ready, choose_boards
+from djam_edge._site.deployment.onboard.compiler import architecture
+from djam_edge._site.deployment.onboard.wire import CORE
 from support.sites import farm, give_readings
 
 NATIVE = Path(node.__file__).read_bytes()

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from djam_edge._deployment.onboard.releases import Releases
+from djam_edge._site.deployment.onboard.releases import Releases
 
 GOLDEN = Path(__file__).parents[1] / "golden/manifest-1.json"
 FILES = {"settings.json": b"{}\n", "djam_edge/_core/node.abi3.so": b"\x7fELF"}

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from djam_edge._deployment.brokers import broker_unit
-from djam_edge._deployment.bundle import agent_unit
-from djam_edge._deployment.onboard.compiler import FLAGS
+from djam_edge._site.deployment.brokers import broker_unit
+from djam_edge._site.deployment.bundle import agent_unit
+from djam_edge._site.deployment.onboard.compiler import FLAGS
 from support.sites import farm
 from support.tools import require
 

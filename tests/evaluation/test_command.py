@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 from djam_edge._cli.evaluate import command
-from djam_edge._evaluation import trial
+from djam_edge._estimation.evaluation import trial
 from support.fields import Field, as_readings
 from support.tools import djam
 

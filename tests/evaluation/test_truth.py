@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from djam_edge._evaluation.truth import PlainFault, plain_faults
+from djam_edge._estimation.evaluation.truth import PlainFault, plain_faults
 from support.fields import STEP_S, Field
 
 

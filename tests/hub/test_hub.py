@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from djam_edge._base.errors import DjamError
-from djam_edge._hub import history, hub
-from djam_edge._hub.history import History
-from djam_edge._hub.settings import Settings
-from djam_edge._network.file import read_network
+from djam_edge._site.hub import history, hub
+from djam_edge._site.hub.history import History
+from djam_edge._site.hub.settings import Settings
+from djam_edge._files.network.file import read_network
 from support.house import DAY_S, HOUR_S, ROOMS, Site, announcement
 
 OK, LEARNING = ("ok", "none"), ("unchecked", "learning")
@@ -58,7 +58,7 @@ def test_frozen_and_dead_sensors_are_reported_on_the_first_day(site):
 
 
 def test_fits_restarts_and_a_short_memory_neither_learn_a_fault_nor_clear_it(fitted, monkeypatch):
-    monkeypatch.setattr("djam_edge._hub.fitting.WINDOW_S", 2 * DAY_S)
+    monkeypatch.setattr("djam_edge._site.hub.fitting.WINDOW_S", 2 * DAY_S)
     monkeypatch.setattr(hub, "_REFIT_EVERY_S", DAY_S)
     fitted.faults["Office"] = lambda value, _: value + 3
     fits = fitted.fits

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from djam_edge._base.errors import DjamError
-from djam_edge._hub import service
+from djam_edge._site.hub import service
 from support.boards import running_boards
 from support.brokers import Listener, running_broker, wait_for
 from support.tools import DJAM, lacking, require

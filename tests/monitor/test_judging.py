@@ -7,13 +7,13 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from rich.console import Console
 
-from djam_edge._agent.access import parse_broker
-from djam_edge._monitor.judging import is_conclusive, judge
-from djam_edge._monitor.listening import Contact, Delivery
-from djam_edge._monitor.reports import Estimate, Reports
-from djam_edge._monitor.showing import render, summary
-from djam_edge._monitor.snapshot import EdgeView
-from djam_edge._network.model import Network
+from djam_edge._base.addresses import parse_broker
+from djam_edge._site.monitor.judging import is_conclusive, judge
+from djam_edge._site.monitor.listening import Contact, Delivery
+from djam_edge._site.monitor.reports import Estimate, Reports
+from djam_edge._site.monitor.showing import render, summary
+from djam_edge._site.monitor.snapshot import EdgeView
+from djam_edge._files.network.model import Network
 
 MAIN, SPARE = parse_broker("mqtt://main"), parse_broker("mqtt://spare")
 GOLDEN = Path(__file__).parents[1] / "golden"

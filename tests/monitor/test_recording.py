@@ -4,8 +4,8 @@ from contextlib import closing
 import pytest
 
 from djam_edge import DjamError
-from djam_edge._monitor.recording import Recorder
-from djam_edge._monitor.reports import Estimate
+from djam_edge._site.monitor.recording import Recorder
+from djam_edge._site.monitor.reports import Estimate
 
 HEADER = "time,sensor,reading,estimate,sd,status,reason,bias\n"
 ROW = "1970-01-01T00:00:00.000Z,a,,20,0.5,missing,,\n"

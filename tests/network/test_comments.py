@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from djam_edge import DjamError
-from djam_edge._network.file import read_network, write_network
+from djam_edge._files.network.file import read_network, write_network
 
 GOLDEN = (Path(__file__).parents[1] / "golden/network-1.toml").read_text(encoding="utf-8")
 SMALL = """format = 1

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from djam_edge._core.config import Reason
-from djam_edge._reports import page as report
+from djam_edge._files.reports import page as report
 from support.browsers import PATIENCE_MS, chromium, expect
 from support.runs import Run
 

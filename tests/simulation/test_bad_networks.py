@@ -10,10 +10,10 @@ import pytest
 
 import djam_edge as dj
 from djam_edge._core.config import LinkState, Receipt, Status
-from djam_edge._learning.nodes import node_configs as problem_configs
-from djam_edge._network.nodes import node_configs
-from djam_edge._simulation.field import run_field
-from djam_edge._simulation.world import World
+from djam_edge._estimation.solvers.nodes import node_configs as problem_configs
+from djam_edge._estimation.node_configs import node_configs
+from djam_edge._estimation.simulation.field import run_field
+from djam_edge._estimation.simulation.boards import Simulation
 from support.fields import Field, as_readings, rms, run
 from support.reference import random_weights
 
@@ -50,9 +50,9 @@ def random_problem(random, log_weights=(-1.5, 0.7)):
     return weights, dj.Huber(y, prior_precision=0.1, prior_mean=18)
 
 
-def world_of(problem, method, faults=None, seed=0):
+def simulation_of(problem, method, faults=None, seed=0):
     configs = problem_configs(problem, method, 1e-9, HEARTBEAT_MS)
-    return World({str(row): each for row, each in enumerate(configs)}, faults or dj.Faults(), seed)
+    return Simulation({str(row): each for row, each in enumerate(configs)}, faults or dj.Faults(), seed)
 
 
 @pytest.mark.parametrize("seeds", BATCHES, ids=str)
@@ -93,17 +93,17 @@ def test_while_a_node_is_away_the_rest_reach_the_optimum_without_it(seeds):
         problem = dj.Problem(weights, loss)
         best, best_without = dj.solve(problem), dj.solve(dj.Problem(surviving, loss))
         for method in METHODS:
-            world = world_of(problem, method, faults, seed)
-            world.run(300_000)
-            world.heal()
-            world.wiring.switch_off(away)
-            world.run(300_000 + 8 * HEARTBEAT_MS)
-            gap = world.estimates()[..., 1] - best_without
+            simulation = simulation_of(problem, method, faults, seed)
+            simulation.run(300_000)
+            simulation.heal()
+            simulation.wiring.switch_off(away)
+            simulation.run(300_000 + 8 * HEARTBEAT_MS)
+            gap = simulation.estimates()[..., 1] - best_without
             assert abs(np.delete(gap, away, axis=0)).max() < 1e-6, (seed, method, faults)
 
-            world.wiring.boot(away, seed, False)
-            world.run(300_000 + 9 * HEARTBEAT_MS)
-            assert abs(world.estimates()[..., 1] - best).max() < 1e-6, (seed, method, faults)
+            simulation.wiring.boot(away, seed, False)
+            simulation.run(300_000 + 9 * HEARTBEAT_MS)
+            assert abs(simulation.estimates()[..., 1] - best).max() < 1e-6, (seed, method, faults)
 
 
 @pytest.fixture(scope="module")
@@ -127,18 +127,18 @@ def test_sensor_nodes_return_to_the_perfect_networks_answer(small_field, method,
     estimate, _, status = run(network, small_field.today)
     for seed in seeds:
         faults = random_faults(np.random.default_rng(seed), shortest_outage_s=20)
-        world = World(configs, faults, seed)
+        simulation = Simulation(configs, faults, seed)
         for step, values in enumerate(small_field.today[:20]):
-            world.wiring.show(values[:, None])
-            world.run((step + 1) * step_ms)
-        world.heal()
+            simulation.wiring.show(values[:, None])
+            simulation.run((step + 1) * step_ms)
+        simulation.heal()
         for values in small_field.today[20:]:  # each is shown until a step has read it
-            world.wiring.show(values[:, None])
-            began = world.nodes[0].step
-            while world.nodes[0].step == began:
-                world.run(world.wiring.now_ms + step_ms // 4)
-        rows = world.estimates()[:, 0]
-        assert len({node.step for node in world.nodes}) == 1, (seed, faults)
+            simulation.wiring.show(values[:, None])
+            began = simulation.nodes[0].step
+            while simulation.nodes[0].step == began:
+                simulation.run(simulation.wiring.now_ms + step_ms // 4)
+        rows = simulation.estimates()[:, 0]
+        assert len({node.step for node in simulation.nodes}) == 1, (seed, faults)
         assert rows[:, 3].tolist() == status[-1].tolist(), (seed, faults)
         assert abs(rows[:, 1] - estimate[-1]).max() < 0.1, (seed, faults)
 
@@ -184,57 +184,57 @@ def test_a_seed_replays_a_run_exactly():
     ],
 )
 def test_faults_happen_as_often_as_asked(faults, receipt, share):
-    world = world_of(dj.Problem(*random_problem(np.random.default_rng(0))), "djam", faults)
-    world.run(20_000_000)
-    sent, receipts = sum(frames for frames, _ in world.wiring.traffic()), world.wiring.receipts()
+    simulation = simulation_of(dj.Problem(*random_problem(np.random.default_rng(0))), "djam", faults)
+    simulation.run(20_000_000)
+    sent, receipts = sum(frames for frames, _ in simulation.wiring.traffic()), simulation.wiring.receipts()
     hit = sent - sum(receipts) if receipt is None else receipts[receipt]
     assert hit / sent == pytest.approx(share, abs=0.04)
 
 
 def test_edges_are_one_way_for_the_share_of_the_time_that_is_asked():
     problem = dj.Problem(*random_problem(np.random.default_rng(0)))
-    world, states = world_of(problem, "djam", dj.Faults(one_way=0.4, outage_s=20_000)), []
+    simulation, states = simulation_of(problem, "djam", dj.Faults(one_way=0.4, outage_s=20_000)), []
     for until_ms in range(0, 400_000_000, 2_000_000):
-        world.run(until_ms)
-        states += [state for node in world.nodes for state, _, _ in node.links()]
+        simulation.run(until_ms)
+        states += [state for node in simulation.nodes for state, _, _ in node.links()]
     assert np.bincount(states) / len(states) == pytest.approx([0.2, 0.2, 0.6], abs=0.05)
 
 
 def test_reboots_and_partitions_are_noticed():
     problem = dj.Problem(*random_problem(np.random.default_rng(0)))
-    world = world_of(problem, "djam", dj.Faults(reboots_per_day=100, outage_s=1))
-    world.run(10_000_000)
-    assert world.wiring.receipts()[Receipt.REBOOTED] > 100
-    world = world_of(problem, "djam", dj.Faults(partition=0.9, outage_s=1e5))
-    world.run(50_000_000)
-    assert LinkState.DOWN in [state for node in world.nodes for state, _, _ in node.links()]
+    simulation = simulation_of(problem, "djam", dj.Faults(reboots_per_day=100, outage_s=1))
+    simulation.run(10_000_000)
+    assert simulation.wiring.receipts()[Receipt.REBOOTED] > 100
+    simulation = simulation_of(problem, "djam", dj.Faults(partition=0.9, outage_s=1e5))
+    simulation.run(50_000_000)
+    assert LinkState.DOWN in [state for node in simulation.nodes for state, _, _ in node.links()]
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_sequence_numbers_wrap(method):
     problem = dj.Problem(*random_problem(np.random.default_rng(1)))
-    world = world_of(problem, method, dj.Faults(loss=0.2, reorder=0.2, delay_s=0.1))
+    simulation = simulation_of(problem, method, dj.Faults(loss=0.2, reorder=0.2, delay_s=0.1))
     to_seed = pow(0x9E3779B1, -1, 2**32)
-    for board in range(len(world.nodes)):
-        world.wiring.boot(board, (-3 - 2 * board) * to_seed % 2**32, False)
-    assert world.nodes[0].links()[0][1] == 2**32 - 4
-    world.run(600_000)
-    world.heal()
-    world.run(world.wiring.now_ms + 3 * HEARTBEAT_MS)
-    assert world.nodes[0].links()[0][1] < 2**31
-    assert world.wiring.receipts()[Receipt.REBOOTED] == 0
-    assert abs(world.estimates()[..., 1] - dj.solve(problem)).max() < 1e-6
+    for board in range(len(simulation.nodes)):
+        simulation.wiring.boot(board, (-3 - 2 * board) * to_seed % 2**32, False)
+    assert simulation.nodes[0].links()[0][1] == 2**32 - 4
+    simulation.run(600_000)
+    simulation.heal()
+    simulation.run(simulation.wiring.now_ms + 3 * HEARTBEAT_MS)
+    assert simulation.nodes[0].links()[0][1] < 2**31
+    assert simulation.wiring.receipts()[Receipt.REBOOTED] == 0
+    assert abs(simulation.estimates()[..., 1] - dj.solve(problem)).max() < 1e-6
 
 
 def test_step_numbers_wrap(small_field):
-    world = World(node_configs(small_field.network), dj.Faults(), 0)
-    world.wiring.begin_step(2**32 - 30)
+    simulation = Simulation(node_configs(small_field.network), dj.Faults(), 0)
+    simulation.wiring.begin_step(2**32 - 30)
     for step, values in enumerate(small_field.today):
-        world.wiring.show(values[:, None])
-        world.run(step * 600_000 + 300_000)
-    assert {node.step for node in world.nodes} == {39}
+        simulation.wiring.show(values[:, None])
+        simulation.run(step * 600_000 + 300_000)
+    assert {node.step for node in simulation.nodes} == {39}
     expected = run(small_field.network, small_field.today)[0][-1]
-    np.testing.assert_allclose(world.estimates()[:, 0, 1], expected, atol=0.005)
+    np.testing.assert_allclose(simulation.estimates()[:, 0, 1], expected, atol=0.005)
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from djam_edge._core.config import Reason, Status
-from djam_edge._network.model import Channel
-from djam_edge._simulation import simulate
-from djam_edge._simulation.field import play, run_field
+from djam_edge._files.network.model import Channel
+from djam_edge._estimation.simulation import simulate
+from djam_edge._estimation.simulation.field import play, run_field
 from support.fields import STEP_S, Field, as_readings, rms, run
 
 ONSET, LATE = 50, slice(400, None)
@@ -83,10 +83,10 @@ def test_a_restart_does_not_clear_an_alarm(field, fault):
     values = field.today[:200].copy()
     values[20:, 3] = values[20, 3] if fault == "frozen" else values[20:, 3] + 6 * field.sd
     statuses = []
-    for step, world in enumerate(play(field.network, as_readings(values))):
-        statuses.append(world.estimates()[3, 0, 3])
+    for step, simulation in enumerate(play(field.network, as_readings(values))):
+        statuses.append(simulation.estimates()[3, 0, 3])
         if step == 160:
-            world.wiring.boot(3, 12345, True)
+            simulation.wiring.boot(3, 12345, True)
     assert np.all(np.array(statuses[100:]) == Status.SUSPECT)
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from djam_edge._core.config import Status
-from djam_edge._planning import plan
-from djam_edge._simulation import central_optimum, simulate
-from djam_edge._simulation.field import run_field
-from djam_edge._tables.types import Positions
+from djam_edge._estimation.planning import plan
+from djam_edge._estimation.simulation import central_optimum, simulate
+from djam_edge._estimation.simulation.field import run_field
+from djam_edge._files.tables.types import Positions
 from support.fields import NOISE_SD, Field, as_readings, ids, rms, run
 
 SPELL = slice(60, 100)

@@ -11,11 +11,11 @@ from scipy.signal import lfilter
 from djam_edge._agent.settings import dump_settings
 from djam_edge._base.topics import Topics
 from djam_edge._core.config import Status
-from djam_edge._network.nodes import node_configs
-from djam_edge._planning import plan
-from djam_edge._simulation import simulate
-from djam_edge._site.settings import agent_settings
-from djam_edge._tables.types import Positions, Readings
+from djam_edge._estimation.node_configs import node_configs
+from djam_edge._estimation.planning import plan
+from djam_edge._estimation.simulation import simulate
+from djam_edge._site.agent_settings import agent_settings
+from djam_edge._files.tables.types import Positions, Readings
 from support.brokers import wait_for
 from support.tools import DJAM
 

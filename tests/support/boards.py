@@ -11,7 +11,7 @@ import subprocess
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from djam_edge._testbed.brokers import free_port
+from djam_edge._site.testbed.brokers import free_port
 from support.brokers import wait_for
 from support.tools import lacking, require
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from djam_edge._planning import plan
-from djam_edge._simulation import simulate
-from djam_edge._tables.types import Positions, Readings
+from djam_edge._estimation.planning import plan
+from djam_edge._estimation.simulation import simulate
+from djam_edge._files.tables.types import Positions, Readings
 
 STEP_S = 600.0
 NOISE_SD = 0.05

@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 import numpy as np
 
 from djam_edge._core.config import Reason, Status
-from djam_edge._hub.clock import Clock
-from djam_edge._hub.fitting import make_plan
-from djam_edge._hub.history import History
-from djam_edge._hub.hub import Hub
-from djam_edge._hub.settings import read_settings, update_settings
+from djam_edge._site.hub.clock import Clock
+from djam_edge._site.hub.fitting import make_plan
+from djam_edge._site.hub.history import History
+from djam_edge._site.hub.hub import Hub
+from djam_edge._site.hub.settings import read_settings, update_settings
 
 ROOMS = ["Küche", "Hall", "Office", "Bathroom", "Loft", "Porch/inner", "Cellar"]
 START = datetime(2026, 3, 2, tzinfo=UTC).timestamp()

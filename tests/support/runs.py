@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from djam_edge._core.config import Reason, Status
-from djam_edge._network.model import Channel, Edge, Network, Sensor
-from djam_edge._tables.types import Estimates, Readings
+from djam_edge._files.network.model import Channel, Edge, Network, Sensor
+from djam_edge._files.tables.types import Estimates, Readings
 
 
 class Run:

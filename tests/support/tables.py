@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from djam_edge._tables.options import ReadOptions
-from djam_edge._tables.readings import read_readings
+from djam_edge._files.tables.options import ReadOptions
+from djam_edge._files.tables.readings import read_readings
 
 
 class Files:

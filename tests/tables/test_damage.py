@@ -6,9 +6,9 @@ from contextlib import suppress
 import pytest
 
 from djam_edge import DjamError
-from djam_edge._tables.edges import read_edges
-from djam_edge._tables.positions import read_positions
-from djam_edge._tables.readings import read_readings
+from djam_edge._files.tables.edges import read_edges
+from djam_edge._files.tables.positions import read_positions
+from djam_edge._files.tables.readings import read_readings
 
 SAMPLES = [
     "Title\ntime,a,b\n2024-03-14T10:00Z,1.5,2\n2024-03-14T10:10Z,2.5,3\n2024-03-14T10:20Z,,4\n",

@@ -13,9 +13,9 @@ import pandas as pd
 import pytest
 
 from djam_edge import DjamError
-from djam_edge._tables.decode import files as decoding
-from djam_edge._tables.edges import read_edges
-from djam_edge._tables.positions import read_positions
+from djam_edge._files.tables.decode import files as decoding
+from djam_edge._files.tables.edges import read_edges
+from djam_edge._files.tables.positions import read_positions
 from support.tables import columns, times
 
 MOMENTS = [datetime(2024, 4, 16, hour) for hour in (0, 1, 2)]

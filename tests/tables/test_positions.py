@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from djam_edge import DjamError
-from djam_edge._tables.edges import read_edges
-from djam_edge._tables.positions import read_positions
+from djam_edge._files.tables.edges import read_edges
+from djam_edge._files.tables.positions import read_positions
 
 CLEAN = "id,x,y\n007,0,1.5\nKüche,-2.25,3\nNA,4,5\n"
 SAME = {

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from djam_edge import DjamError
-from djam_edge._tables.readings import read_readings
+from djam_edge._files.tables.readings import read_readings
 from support.tables import Files, columns, times
 
 CLEAN = """\

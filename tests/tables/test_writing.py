@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from djam_edge._core.config import Reason
-from djam_edge._tables import estimates as writer
-from djam_edge._tables.readings import read_readings
-from djam_edge._tables.types import Estimates, Readings
+from djam_edge._files.tables import estimates as writer
+from djam_edge._files.tables.readings import read_readings
+from djam_edge._files.tables.types import Estimates, Readings
 from support.runs import Run
 
 GOLDEN = Path(__file__).parents[1] / "golden/estimates-with-reasons.csv"

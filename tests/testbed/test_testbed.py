@@ -16,13 +16,13 @@ from click.testing import CliRunner
 from djam_edge._agent.access import Credentials, write_credentials
 from djam_edge._base.errors import DjamError
 from djam_edge._cli import djam as command_line
-from djam_edge._network.file import write_network
-from djam_edge._planning import plan
-from djam_edge._simulation import simulate
-from djam_edge._tables.types import Positions
-from djam_edge._testbed.brokers import Mosquitto, free_port
-from djam_edge._testbed.field import running_field
-from djam_edge._testbed.venue import BrokerChoice, open_venue, running
+from djam_edge._files.network.file import write_network
+from djam_edge._estimation.planning import plan
+from djam_edge._estimation.simulation import simulate
+from djam_edge._files.tables.types import Positions
+from djam_edge._site.testbed.brokers import Mosquitto, free_port
+from djam_edge._site.testbed.field import running_field
+from djam_edge._site.testbed.broker_choice import BrokerChoice, open_broker, running
 from support.agents import READINGS, TOPICS, readings_of, shed
 from support.brokers import KINDS, Listener, running_broker, wait_for
 from support.tools import DJAM, djam, require
@@ -205,9 +205,9 @@ def test_a_mosquitto_that_may_not_read_its_configuration(tmp_path, monkeypatch):
     confined.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setattr("djam_edge._base.apparmor.PROFILE", confined)
-    with open_venue(BrokerChoice(), "shed") as venue:
-        assert venue.description == "the embedded broker"
-    with pytest.raises(DjamError, match="AppArmor"), open_venue(BrokerChoice("mosquitto"), "shed"):
+    with open_broker(BrokerChoice(), "shed") as running_broker:
+        assert running_broker.description == "the embedded broker"
+    with pytest.raises(DjamError, match="AppArmor"), open_broker(BrokerChoice("mosquitto"), "shed"):
         pass
 
 

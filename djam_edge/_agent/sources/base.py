@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from djam_edge._agent.sources.tables import SourceTable
+from djam_edge._base.source_tables import SourceTable
 
 START_S = 10.0
 _ATTEMPTS = 3

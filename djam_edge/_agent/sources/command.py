@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from djam_edge._agent.sources.base import NoReading, SampledSource, Source
 from djam_edge._agent.sources.payloads import MAX_PAYLOAD_BYTES, decode, pick
-from djam_edge._agent.sources.tables import SourceTable
+from djam_edge._base.source_tables import SourceTable
 
 _TIMEOUT_S = 10.0
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from djam_edge._agent.sources.base import NoReading, SampledSource, Source
 from djam_edge._agent.sources.sysfs import read_text
-from djam_edge._agent.sources.tables import SourceTable
+from djam_edge._base.source_tables import SourceTable
 
 DEVICES = Path("/sys/bus/w1/devices")
 # DS18S20, DS1822, DS18B20, DS1825 and DS28EA00. A floating bus makes up devices of family 00.

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from djam_edge._agent.sources.base import NoReading, SampledSource, Source
 from djam_edge._agent.sources.sysfs import check_plausible, find_device, lacks_input, read_number
-from djam_edge._agent.sources.tables import SourceTable
+from djam_edge._base.source_tables import SourceTable
 
 DEVICES = Path("/sys/class/hwmon")
 _COUNTS_PER_UNIT = {

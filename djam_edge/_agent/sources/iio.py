@@ -5,7 +5,7 @@ from pathlib import Path
 
 from djam_edge._agent.sources.base import SampledSource, Source
 from djam_edge._agent.sources.sysfs import check_plausible, find_device, lacks_input, read_number
-from djam_edge._agent.sources.tables import SourceTable
+from djam_edge._base.source_tables import SourceTable
 
 DEVICES = Path("/sys/bus/iio/devices")
 # The kernel counts these in thousandths of a °C, %, V, A and W. Pressure stays in its kPa.

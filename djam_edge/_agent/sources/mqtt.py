@@ -19,7 +19,7 @@ from djam_edge._agent.sources.payloads import (
     number,
     pick,
 )
-from djam_edge._agent.sources.tables import SourceTable, availability_topics
+from djam_edge._base.source_tables import SourceTable, availability_topics
 
 
 def open_source(table: SourceTable, sensor: str, step_s: float) -> Source:

@@ -14,7 +14,7 @@ from typing import TextIO
 
 from djam_edge._agent.sources.base import NoReading, Source
 from djam_edge._agent.sources.payloads import number
-from djam_edge._agent.sources.tables import SourceTable
+from djam_edge._base.source_tables import SourceTable
 from djam_edge._base.errors import DjamError, suggestion
 
 MAX_ROWS = 1_000_000

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from djam_edge._agent.sources.base import NoReading
 from djam_edge._agent.sources.payloads import number
-from djam_edge._agent.sources.tables import SourceTable
+from djam_edge._base.source_tables import SourceTable
 
 _PAGE_BYTES = 4096  # the most that a sysfs file holds
 _MEND_UNIT = "set `scale` to mend the driver's unit, or to 1 if it is right"

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from djam_edge._agent.journal import Journal
+from djam_edge._agent.log import OnceLog
 from djam_edge._agent.last_readings import LastReadings
 from djam_edge._agent.loop import now_ms
 from djam_edge._agent.sources.feed import Feed
@@ -30,7 +30,7 @@ class Board:
         self.uptime = 5.0
         table = {"kind": "mqtt", "topic": "z/a", "key": "t", **keys}
         self.feed = Feed("a", ["value"], [table], 60)
-        agent = SimpleNamespace(sensor="a", duties=[], host=SimpleNamespace(journal=Journal()))
+        agent = SimpleNamespace(sensor="a", duties=[], host=SimpleNamespace(log_once=OnceLog()))
         self.keeper = LastReadings(agent, self.feed.subscribers, self.folder)
 
     def send(self, value, retained=False, **more):

@@ -1,0 +1,59 @@
+/* A node's memory. Its parts all work on this, and none of them calls node.c, which drives them.
+ *
+ * A channel is one quantity, and a link is the node's end of one edge. A lane is one channel of one
+ * link: what was last sent and heard there. A step goes through the phases below in order.
+ */
+#ifndef DJAM_LAYOUT_H
+#define DJAM_LAYOUT_H
+
+#include "djam.h"
+#include "verdict.h"
+
+typedef struct djam_channel {
+    double reading; /* NaN if missing. */
+    double model;   /* For a sensor node, a level. */
+    djam_sample sample;
+    djam_track past;
+    djam_track next; /* What `past` becomes if the step ends now. */
+    djam_verdict verdict;
+    float variance;      /* Of the model. */
+    bool judged;         /* The verdict has taken in every report so far. */
+    uint8_t flags, rank; /* Of its report. */
+    /* The rank that it opens a step with, if it is trusted and if it is not. */
+    uint8_t usual_stiffness, last_hops;
+} djam_channel;
+
+typedef enum djam_phase {
+    DJAM_IDLE,      /* Before the host's first step. */
+    DJAM_SAMPLING,  /* Waiting for the reading. */
+    DJAM_GATHERING, /* Waiting for the neighbours: a verdict on half of them would waste frames. */
+    DJAM_SOLVING,
+} djam_phase;
+
+struct djam_node {
+    const djam_config *config;
+    djam_channel *channels;
+    djam_lane *lanes;
+    djam_link *links;
+    djam_pace pace;
+    uint32_t step;
+    uint32_t step_began_ms;
+    uint32_t joined_ms; /* When it last followed a neighbour into a step. */
+    uint32_t polled_ms;
+    uint8_t phase;  /* A djam_phase. */
+    uint8_t cursor; /* No link before this one is owed a frame. */
+    bool outdated;  /* Something has come in since the last update. */
+    bool stirred;   /* Something has come in since the last poll. */
+};
+
+static inline djam_lane *djam_lane_at(const djam_node *node, unsigned link, unsigned channel)
+{
+    return &node->lanes[link * node->config->dimension + channel];
+}
+
+static inline const djam_edge *djam_edge_at(const djam_node *node, unsigned link, unsigned channel)
+{
+    return &node->config->edges[link * node->config->dimension + channel];
+}
+
+#endif

@@ -1,0 +1,1 @@
+"""Fitting a network to readings, and running readings through its nodes in this process."""

@@ -1,0 +1,198 @@
+"""dj.read, dj.plan and dj.clean."""
+
+import tempfile
+import warnings
+from collections.abc import Callable
+from dataclasses import fields, replace
+from os import PathLike
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from djam_edge._base.durations import parse_duration
+from djam_edge._base.errors import DjamError, listing, suggestion
+from djam_edge._estimation.cleaning.frames import Shaped, as_wide, shaped
+from djam_edge._estimation.cleaning.networks import Network, load_network
+from djam_edge._estimation.cleaning.results import Cleaned
+from djam_edge._estimation.cleaning.running import fit_despite_faults, run
+from djam_edge._files.network import model
+from djam_edge._estimation.planning import planner
+from djam_edge._files.tables.options import ReadOptions
+from djam_edge._files.tables.positions import read_positions
+from djam_edge._files.tables.progress import progress
+from djam_edge._files.tables.readings import read_readings
+from djam_edge._files.tables.types import Positions, Readings
+
+Table = pd.DataFrame | str | PathLike[str]
+Warn = Callable[[str], None]
+
+_FEWEST_FOR_A_BAR = 500_000
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, stacklevel=2)
+
+
+def read(path: str | PathLike[str], **flags: Any) -> pd.DataFrame:
+    """A file or folder of readings, as `djam inspect` reads it: a row a step, a column a sensor.
+
+    `flags` are those of the commands, as in time_zone="Europe/Paris" or step="10min".
+    """
+    return as_wide(read_readings(_existing(path), _options(flags), warn=_warn))
+
+
+def plan(history: Table, positions: Table | None = None) -> Network:
+    """Fit a network to past readings: a wide or long DataFrame, or a path.
+
+    `positions` is a DataFrame indexed by id, with lat and lon or x and y, or a path.
+    """
+    readings = take_readings(history, ReadOptions(), _warn).readings
+    notes: list[str] = []
+    places = _positions(positions, readings, ReadOptions(), _warn)
+    return Network(planner.plan(places, readings, tell=notes.append), notes)
+
+
+def clean(
+    readings: Table,
+    positions: Table | None = None,
+    network: Network | str | PathLike[str] | None = None,
+    hindsight: bool = True,
+) -> Cleaned:
+    """Find the faults in a table of readings, and estimate what each sensor should have read.
+
+    `readings` is a wide or long DataFrame, or a path. With no `network`, one is fitted to the
+    readings themselves. Without `hindsight` each estimate uses only the past, as a board's does.
+    """
+    return clean_with(readings, positions, network, hindsight, ReadOptions(), _warn)
+
+
+def clean_with(
+    table: Table,
+    positions: Table | None,
+    network: Network | str | PathLike[str] | None,
+    hindsight: bool,
+    options: ReadOptions,
+    warn: Warn,
+) -> Cleaned:
+    if network is not None and positions is not None:
+        raise DjamError(
+            "A network has its positions already. Give positions or a network, not both."
+        )
+    if network is not None and not isinstance(network, Network):
+        network = load_network(network)
+    given = take_readings(table, options, warn, network._model if network else None)
+    readings = given.readings
+    if network is None:
+        notes: list[str] = []
+        places = _positions(positions, readings, options, warn)
+        with progress("Fitting"):
+            network = Network(fit_despite_faults(readings, places, notes.append), notes)
+    readings = _in_order_of(network._model, readings)
+    if readings.values.size < _FEWEST_FOR_A_BAR:
+        return Cleaned(given, network, run(network._model, readings, hindsight))
+
+    done, lock = [0], Lock()
+    with progress("Cleaning", readings.values.size * (1 + hindsight)) as show:
+
+        def advance(count: int) -> None:
+            with lock:
+                done[0] += count
+                show(done[0])
+
+        return Cleaned(given, network, run(network._model, readings, hindsight, advance))
+
+
+def take_readings(
+    table: Table, options: ReadOptions, warn: Warn, network: model.Network | None = None
+) -> Shaped:
+    if isinstance(table, pd.DataFrame):
+        return shaped(table)
+    if not isinstance(table, str | PathLike):
+        raise DjamError(f"readings: must be a DataFrame or a path, not {type(table).__name__}.")
+    sensors, channels = (list(network.sensors), list(network.channels)) if network else (None, None)
+    with progress("Reading"):
+        readings = read_readings(
+            _existing(table), options, sensors=sensors, channels=channels, warn=warn
+        )
+    return replace(shaped(as_wide(readings)), readings=readings)
+
+
+def _existing(path: str | PathLike[str]) -> Path:
+    if not Path(path).exists():
+        raise DjamError(f"{path}: does not exist.")
+    return Path(path)
+
+
+def _options(flags: dict[str, Any]) -> ReadOptions:
+    """A flag that may be repeated takes one value, or a list."""
+    known = {
+        field.name.removesuffix("_s").removesuffix("s"): field for field in fields(ReadOptions)
+    }
+    chosen: dict[str, Any] = {}
+    for flag, value in flags.items():
+        if flag not in known:
+            raise DjamError(f"dj.read takes no {flag}. {suggestion(flag, known)}")
+        if flag == "step":
+            value = parse_duration(str(value))
+        elif known[flag].default == ():
+            value = tuple(value) if isinstance(value, list | tuple) else (value,)
+        chosen[known[flag].name] = value
+    return ReadOptions(**chosen)
+
+
+def _positions(
+    table: Table | None, readings: Readings, options: ReadOptions, warn: Warn
+) -> Positions:
+    if table is None:
+        return Positions(readings.sensors, None, False)
+    if isinstance(table, pd.DataFrame):
+        # By way of a file, so that one set of rules knows the columns and checks them.
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "positions")
+            has_ids = isinstance(table.index, pd.RangeIndex) and "id" in table.columns
+            table.to_csv(path, index=not has_ids, index_label=None if has_ids else "id")
+            try:
+                found = read_positions(
+                    path,
+                    ReadOptions(),
+                    warn=lambda text: warn(text.replace(str(path), "positions")),
+                )
+            except DjamError as error:
+                raise DjamError(str(error).replace(str(path), "positions")) from None
+    else:
+        found = read_positions(_existing(table), options, warn=warn)
+    rows = {sensor: row for row, sensor in enumerate(found.ids)}
+    if lacking := [sensor for sensor in readings.sensors if sensor not in rows]:
+        raise DjamError(
+            f"positions: has no row for {listing(lacking)}. Add them, or give no positions."
+        )
+    order = [rows[sensor] for sensor in readings.sensors]
+    coordinates = None if found.coordinates is None else found.coordinates[order]
+    return replace(found, ids=readings.sensors, coordinates=coordinates)
+
+
+def _in_order_of(network: model.Network, readings: Readings) -> Readings:
+    """A lone channel is the network's lone channel, whatever either is called."""
+    sensors, channels = tuple(network.sensors), tuple(network.channels)
+    named = channels if len(channels) == len(readings.channels) == 1 else readings.channels
+    for names, known, kind in (
+        (readings.sensors, network.sensors, "sensor"),
+        (named, network.channels, "channel"),
+    ):
+        if strangers := [name for name in names if name not in known]:
+            raise DjamError(
+                f"readings: the network has no {kind} {listing(strangers)}. "
+                "Drop them, or plan again."
+            )
+    values = readings.values
+    if (sensors, channels) != (readings.sensors, named):
+        place = {sensor: index for index, sensor in enumerate(sensors)}
+        at = np.ix_(
+            [place[each] for each in readings.sensors], [channels.index(each) for each in named]
+        )
+        values = np.full((len(values), len(sensors), len(channels)), np.nan)
+        values[:, at[0], at[1]] = readings.values
+    return replace(readings, sensors=sensors, channels=channels, values=values)

@@ -1,0 +1,158 @@
+"""What `dj.clean` returns."""
+
+import html
+from collections.abc import Hashable
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from djam_edge._base.errors import DjamError, suggestion
+from djam_edge._estimation.cleaning.frames import Shaped
+from djam_edge._estimation.cleaning.networks import Network
+from djam_edge._core.config import Reason, Status
+from djam_edge._files.reports import write_report
+from djam_edge._files.tables.types import Estimates
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_STATUSES = [status.name.lower() for status in Status]
+_REASONS = [reason.name.lower() if reason else "" for reason in Reason]
+_INTERVAL_SDS = 1.96
+_MOST_ALARMS_SHOWN = 10
+
+
+class Cleaned:
+    """Estimates and verdicts. The five tables are shaped like the readings that went in."""
+
+    def __init__(self, _given: Shaped, _network: Network, _found: Estimates) -> None:
+        self._given, self._network, self._found = _given, _network, _found
+        ids = {sensor: index for index, sensor in enumerate(_found.readings.sensors)}
+        self._places = [ids[sensor] for sensor in _given.readings.sensors]
+
+    @property
+    def network(self) -> Network:
+        """The one that was given, or fitted."""
+        return self._network
+
+    @cached_property
+    def estimate(self) -> pd.DataFrame:
+        return self._given.restore(self._as_given(self._found.estimate), ())
+
+    @cached_property
+    def sd(self) -> pd.DataFrame:
+        """The estimate's. Its 95% interval is 1.96 of these either way."""
+        return self._given.restore(self._as_given(self._found.sd), ())
+
+    @cached_property
+    def bias(self) -> pd.DataFrame:
+        """How far the sensor reads too high."""
+        return self._given.restore(self._as_given(self._found.bias), ())
+
+    @cached_property
+    def status(self) -> pd.DataFrame:
+        """ok, suspect, missing or unchecked."""
+        return self._given.restore(self._as_given(self._found.status), _STATUSES)
+
+    @cached_property
+    def reason(self) -> pd.DataFrame:
+        """Why it is suspect or unchecked. Otherwise an empty string."""
+        return self._given.restore(self._as_given(self._found.reason), _REASONS)
+
+    @cached_property
+    def alarms(self) -> pd.DataFrame:
+        """A row for each stretch of suspect readings, in order of time. Gaps do not end one."""
+        found, rows = self._found, []
+        error = found.readings.values - found.estimate
+        for label, place in zip(self._given.labels, self._places, strict=True):
+            for index, channel in enumerate(found.readings.channels):
+                read = np.flatnonzero(found.status[:, place, index] != Status.MISSING)
+                suspect = found.status[read, place, index] == Status.SUSPECT
+                for first, end in np.flatnonzero(
+                    np.diff(suspect, prepend=False, append=False)
+                ).reshape(-1, 2):
+                    at = read[first:end], place, index
+                    counts = np.bincount(found.reason[at], minlength=len(Reason))
+                    counts[Reason.SPIKE] *= (
+                        counts[Reason.SPIKE] == counts.sum()
+                    )  # all jumps begin as one
+                    reason = _REASONS[counts.argmax()]
+                    rows.append(
+                        (label, channel, at[0][0], at[0][-1], reason, end - first, error[at].mean())
+                    )
+        table = pd.DataFrame(
+            rows, columns=["sensor", "channel", "start", "end", "reason", "readings", "mean_error"]
+        )
+        for column in "start", "end":
+            table[column] = self._times[table[column].to_numpy(int)]
+        return table.sort_values("start", kind="stable", ignore_index=True)
+
+    def plot(
+        self, sensor: Hashable, channel: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """A sensor's readings, estimate and 95% interval, by default of the first channel."""
+        from matplotlib import dates, pyplot
+
+        found, readings = self._found, self._found.readings
+        channel = channel or readings.channels[0]
+        for name, known in (str(sensor), readings.sensors), (channel, readings.channels):
+            if name not in known:
+                raise DjamError(f"There is no {name!r}. {suggestion(name, known)}")
+        at = slice(None), readings.sensors.index(str(sensor)), readings.channels.index(channel)
+        times = self._times.tz_localize(None).to_numpy()
+        estimate, reach = found.estimate[at], _INTERVAL_SDS * found.sd[at]
+        suspect = found.status[at] == Status.SUSPECT
+        ax = ax or pyplot.subplots(figsize=(10, 3.5), layout="constrained")[1]
+        ax.fill_between(
+            times, estimate - reach, estimate + reach, alpha=0.2, lw=0, label="95% interval"
+        )
+        ax.plot(times, estimate, lw=1, label="estimate")
+        ax.plot(times[~suspect], readings.values[at][~suspect], ".", c="0.3", ms=2, label="reading")
+        ax.plot(times[suspect], readings.values[at][suspect], "x", c="C3", ms=4, label="suspect")
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
+        ax.set_title(str(sensor), parse_math=False)
+        ax.set_ylabel(self._network._model.channels[channel].unit or channel, parse_math=False)
+        ax.legend(ncols=4, frameon=False)
+        return ax
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one web page with a map, the faults and a chart of each sensor."""
+        write_report(Path(path), self._network._model, self._found)
+
+    def __repr__(self) -> str:
+        return self._summary() + (
+            f"\n{self._longest_alarms().to_string()}" if len(self.alarms) else ""
+        )
+
+    def _repr_html_(self) -> str:
+        table = self._longest_alarms().to_html() if len(self.alarms) else ""
+        return f"<p>{html.escape(self._summary())}</p>{table}"
+
+    @property
+    def _times(self) -> pd.DatetimeIndex:
+        return self._found.readings.times.tz_convert(self._given.time_zone)
+
+    def _as_given(self, grid: NDArray[Any]) -> NDArray[Any]:
+        found, given = self._found.readings, self._given.readings
+        if found.sensors != given.sensors:
+            grid = grid[:, self._places]
+        if len(found.channels) > 1 and found.channels != given.channels:
+            grid = grid[:, :, [found.channels.index(channel) for channel in given.channels]]
+        return grid
+
+    def _longest_alarms(self) -> pd.DataFrame:
+        return self.alarms.nlargest(_MOST_ALARMS_SHOWN, "readings").sort_index()
+
+    def _summary(self) -> str:
+        status = self._as_given(self._found.status)
+        shares = ", ".join(f"{np.mean(status == each):.1%} {each.name.lower()}" for each in Status)
+        longest = f", of which the {_MOST_ALARMS_SHOWN} longest" * (
+            len(self.alarms) > _MOST_ALARMS_SHOWN
+        )
+        alarms = f"Alarms: {len(self.alarms):,}{longest}{':' if longest else '.'}"
+        return f"{status.shape[0]:,} steps of {status.shape[1]:,} sensors: {shares}. {alarms}"

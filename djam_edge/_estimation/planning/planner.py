@@ -1,0 +1,227 @@
+"""Putting a network together."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from djam_edge._base.errors import DjamError, listing
+from djam_edge._files.network.checks import check_network, explain
+from djam_edge._files.network.file import usual_heartbeat_s
+from djam_edge._files.network.model import AMPLE_HISTORY_STEPS, Channel, Network
+from djam_edge._estimation.planning.fitting import ChannelFit, ChannelHistory
+from djam_edge._estimation.planning.graph import Neighbourhoods, Pairs, connect, find_neighbourhoods
+from djam_edge._estimation.planning.oddities import find_isolated
+from djam_edge._estimation.planning.robust import Floats
+from djam_edge._files.tables.types import DEFAULT_CHANNEL, Positions, Readings
+
+GivenEdges = Sequence[tuple[str, str, float | None]]
+Table = dict[str, Any]
+
+DEFAULT_NEIGHBOURS = 8
+_DEFAULT_STEP_S = 60.0
+_TOLERANCE_SHARE = 0.02
+_RESIDUAL_KEYS = (
+    "local_sd",
+    "slow_sd",
+    "white_sd",
+    "memory_s",
+    "follow_through",
+    "hourly_activity",
+)
+
+
+def plan(
+    positions: Positions,
+    history: Readings | None = None,
+    *,
+    name: str = "djam",
+    channels: Sequence[str] = (DEFAULT_CHANNEL,),
+    given: Mapping[str, Channel] | None = None,
+    step_s: float | None = None,
+    edges: GivenEdges | None = None,
+    neighbours: int = DEFAULT_NEIGHBOURS,
+    tell: Callable[[str], None] = lambda _: None,
+) -> Network:
+    """`history` has the sensors of `positions`, and its channels take the place of `channels`.
+
+    Of `given`, a channel's unit, its valid range and a declared noise are used.
+    """
+    ids = positions.ids
+    step_s = step_s or (history.step_s if history else _DEFAULT_STEP_S)
+    wishes = {
+        channel: (given or {}).get(channel, Channel())
+        for channel in (history.channels if history else channels)
+    }
+    series = [_series(positions, history, index) for index in range(len(wishes))]
+    around = find_neighbourhoods(positions, series, 3 * max(neighbours, DEFAULT_NEIGHBOURS))
+    histories = {
+        channel: ChannelHistory(
+            channel,
+            wish,
+            its_series,
+            history.step_s if history else step_s,
+            around,
+            positions.numbers("noise_sd", wish.noise_sd if wish.noise_declared else np.nan),
+        )
+        for (channel, wish), its_series in zip(wishes.items(), series, strict=True)
+    }
+    if edges is None:
+        pairs = _choose_edges(around, list(histories.values()), neighbours)
+        given_weights = np.full(len(pairs), np.nan)
+    else:
+        number = {sensor: index for index, sensor in enumerate(ids)}
+        pairs = np.array([(number[a], number[b]) for a, b, _ in edges], np.intp).reshape(-1, 2)
+        given_weights = np.array([weight for _, _, weight in edges], float)
+    fits = {channel: each.fit(pairs, given_weights) for channel, each in histories.items()}
+    tables = {name: _channel_table(wishes[name], histories[name], fits[name]) for name in fits}
+
+    has_map = positions.coordinates is not None and len(ids) > 3
+    if has_map and (isolated := [ids[row] for row in find_isolated(around.points, around.peers)]):
+        tell(f"Far from all other sensors: {listing(isolated)}. Check the position.")
+    for channel, each in histories.items():
+        notes = [*each.scale.reasons, *_noise_note(tables[channel], fits[channel])]
+        for note in [*notes, *(each.describe(ids) if history else ())]:
+            tell(f"{channel}: {note}" if len(fits) > 1 else note)
+
+    return checked(
+        {
+            "name": name,
+            "step_s": float(step_s),
+            "heartbeat_s": usual_heartbeat_s(step_s),
+            "channels": tables,
+            "sensors": {
+                sensor: positions.table(row)
+                | _merged({name: _sensor_table(histories[name], fits[name], row) for name in fits})
+                for row, sensor in enumerate(ids)
+            },
+            "edges": [
+                {"between": [ids[first], ids[second]]}
+                | _merged({name: _edge_table(fit, row) for name, fit in fits.items()})
+                | ({} if np.isnan(given_weights[row]) else {"weight": float(given_weights[row])})
+                for row, (first, second) in enumerate(pairs.tolist())
+            ],
+        }
+    )
+
+
+def checked(document: Table) -> Network:
+    try:
+        network = Network.model_validate(document)
+        check_network(network)
+    except ValidationError as error:
+        raise DjamError(
+            f"These files give no usable network. {explain(error, document)} "
+            "If the readings are very large or very small, change their unit."
+        ) from error
+    return network
+
+
+def _series(positions: Positions, history: Readings | None, channel: int) -> Floats:
+    """One channel as (sensors, steps), without what the sensors' valid ranges rule out."""
+    if history is None:
+        return np.full((len(positions.ids), 1), np.nan)
+    series = history.values[:, :, channel].T.copy()
+    low, high = positions.numbers("valid_min", -1e12), positions.numbers("valid_max", 1e12)
+    series[(series < low[:, None]) | (series > high[:, None])] = np.nan
+    return series
+
+
+def _choose_edges(around: Neighbourhoods, histories: list[ChannelHistory], count: int) -> Pairs:
+    """Each sensor picks the candidates that predict it best, and else the nearest."""
+    members = np.flatnonzero(~np.all([history.unpredicted for history in histories], axis=0))
+    if len(members) < 2:
+        return np.empty((0, 2), dtype=np.intp)
+    place = np.full(len(around.points), -1)
+    place[members] = np.arange(len(members))
+    choices = []
+    for sensor in members.tolist():
+        candidates = around.candidates[sensor][place[around.candidates[sensor]] >= 0]
+        merits = np.zeros(len(candidates))
+        for history in histories:
+            if history.covariances and history.steps[sensor] and not history.unpredicted[sensor]:
+                usable = ~history.unpredicted[candidates]
+                merits[usable] += history.covariances.merits(sensor, candidates[usable], count)
+        choices.append(place[candidates[np.argsort(-merits, kind="stable")[:count]]])
+    return members[connect(around.points[members], choices, count + count // 2)]
+
+
+def _rounded(value: float, digits: int = 3) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _merged(by_channel: dict[str, Table]) -> Table:
+    """Each key's number, or its table of them if there are several channels."""
+    if len(by_channel) == 1:
+        return next(iter(by_channel.values()))
+    merged: Table = {}
+    for channel, table in by_channel.items():
+        for key, value in table.items():
+            merged.setdefault(key, {})[channel] = value
+    return merged
+
+
+def _sensor_table(history: ChannelHistory, fit: ChannelFit, row: int) -> Table:
+    cleaned = history.cleaned
+    if cleaned is None:
+        return {}
+    table: Table = {
+        "offset": round(float(cleaned.offsets[row]), 2 - math.floor(math.log10(cleaned.sd))),
+        "gain": _rounded(cleaned.gains[row]),
+    }
+    if cleaned.peer_gaps[row]:
+        table["peer_gap"] = _rounded(cleaned.peer_gaps[row])
+    if fit.residuals and history.modelled[row]:
+        table |= {key: _rounded(getattr(fit.residuals, key)[row]) for key in _RESIDUAL_KEYS}
+        if fit.residuals.own_hold_s[row] > 2 * fit.residuals.hold_s:
+            table["hold_s"] = _rounded(fit.residuals.own_hold_s[row])
+        if fit.residuals.noise_factors[row] != 1:
+            table["noise_factor"] = _rounded(fit.residuals.noise_factors[row], 2)
+    else:
+        table["history_steps"] = min(int(history.steps[row]), AMPLE_HISTORY_STEPS - 1)
+    return table
+
+
+def _edge_table(fit: ChannelFit, row: int) -> Table:
+    table: Table = {"weight": _rounded(fit.weights[row])}
+    if fit.shares is not None:
+        table["shares"] = [round(float(share), 3) + 0.0 for share in fit.shares[row]]
+    return table
+
+
+def _channel_table(wish: Channel, history: ChannelHistory, fit: ChannelFit) -> Table:
+    scale, cleaned, residuals = history.scale, history.cleaned, fit.residuals
+    table: Table = {"unit": wish.unit} if wish.unit else {}
+    limits = {"valid_min": scale.valid_min, "valid_max": scale.valid_max}
+    table |= {key: limit for key, limit in limits.items() if limit is not None} | {"noise_sd": 0.0}
+    if cleaned:
+        table |= {
+            "scale": "root" if scale.root else "linear",
+            "noise_sd": _rounded(cleaned.resolution / cleaned.slope / 12**0.5, 2),
+            "resolution": _rounded(cleaned.resolution),
+            "sd": _rounded(cleaned.sd),
+            "peer_sd": _rounded(cleaned.peer_sd),
+            "hourly_change_sd": _rounded(history.change_sd()),
+            "gain_span": _rounded(np.quantile(np.abs(cleaned.levels[cleaned.known]), 0.999)),
+            "tolerance": _rounded(_TOLERANCE_SHARE * cleaned.sd, 1),
+        }
+    if cleaned and residuals:
+        table |= {
+            "noise_sd": _rounded(residuals.noise_sd / cleaned.slope, 2),
+            "memory_s": _rounded(np.median(residuals.memory_s)),
+            "tail_sds": list(map(_rounded, residuals.tail_sds)),
+            "event_size": list(map(_rounded, residuals.event_size)),
+            "hold_s": _rounded(residuals.hold_s),
+            "hold_move": _rounded(residuals.hold_move),
+        }
+    if wish.noise_declared:
+        table |= {"noise_sd": wish.noise_sd, "noise_declared": True}
+    return table
+
+
+def _noise_note(table: Table, fit: ChannelFit) -> list[str]:
+    if not fit.residuals or table.get("noise_declared"):
+        return []
+    return [f"The sensors' noise has an sd of {table['noise_sd']:g}, going by the history."]

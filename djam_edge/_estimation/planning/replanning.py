@@ -1,0 +1,242 @@
+"""Planning again over an old network, without losing its fit or what its owner wrote in it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from djam_edge._base.errors import DjamError, listing
+from djam_edge._files.network.file import usual_heartbeat_s
+from djam_edge._files.network.model import FORMAT, Channel, Network, Sensor, for_channel
+from djam_edge._estimation.planning.planner import Table, checked
+from djam_edge._estimation.planning.robust import Floats
+from djam_edge._files.tables.matching import sensor_names
+from djam_edge._files.tables.types import DEFAULT_CHANNEL, Positions, Readings
+
+_SENSOR_INPUTS = ("elevation", "noise_sd", "valid_min", "valid_max")
+"""Those that the planner reads as well."""
+_CHOSEN = {
+    # A plan gives a scale together with all offsets. Offsets that are kept need their old one.
+    "channels": ("threshold", "scale"),
+    "sensors": ("board", "zone", "source", "channels", *_SENSOR_INPUTS),
+}
+_GUESSED_RANGES = ((0, None), (0, 100))
+"""All that the planner chooses by itself."""
+_OUTSIDE_SHARE = 0.02
+# About what a spreadsheet rounds off: a centimetre, and a decimetre.
+_SAME_PLACE = {"x": 0.01, "y": 0.01, "lat": 1e-6, "lon": 1e-6}
+
+
+def is_fitted(network: Network) -> bool:
+    """People write offsets by hand, but only a history gives gains."""
+    return any(sensor.gain is not None for sensor in network.sensors.values())
+
+
+def has_positions(network: Network) -> bool:
+    first = next(iter(network.sensors.values()))
+    return first.x is not None or first.lat is not None
+
+
+def with_old_sensors(history: Readings, old: Network) -> Readings:
+    """A sensor that the history lacks may only have been away, so it keeps its place."""
+    spelling = sensor_names(list(old.sensors)).pair(history.sensors)
+    found = [spelling.get(name, name) for name in history.sensors]
+    column = {name: index for index, name in enumerate(dict.fromkeys([*old.sensors, *found]))}
+    values = np.full((len(history.values), len(column), len(history.channels)), np.nan)
+    values[:, [column[name] for name in found]] = history.values
+    return replace(history, sensors=tuple(column), values=values)
+
+
+def without_unmeasured(history: Readings, old: Network) -> Readings:
+    """Boards will not read a channel that their sensor does not list, so no fit may rest on it."""
+    values = history.values.copy()
+    for row, sensor in enumerate(history.sensors):
+        for index, channel in enumerate(history.channels):
+            is_known = sensor in old.sensors and channel in old.channels
+            if is_known and channel not in old.channels_of(sensor):
+                values[:, row, index] = np.nan
+    return replace(history, values=values)
+
+
+def by_channel(source: Table, channels: Sequence[str]) -> Table:
+    """A source as a network of several channels writes it."""
+    return {channels[0]: source} if isinstance(source.get("kind"), str) else source
+
+
+def with_channel_named(old: Network, name: str) -> Network:
+    """For a network whose lone channel has no name of its own."""
+    return checked(_as_document(old, [name]))
+
+
+def recall_sensors(positions: Positions, old: Network) -> Positions:
+    """`positions`, with what the old network knows of these sensors and they leave out."""
+    extras = dict(positions.extras)
+    for name in old.sensors.keys() & set(positions.ids):
+        known = {key: getattr(old.sensors[name], key) for key in _SENSOR_INPUTS}
+        numbers = {key: value for key, value in known.items() if isinstance(value, float)}
+        extras[name] = numbers | extras.get(name, {})
+    if positions.coordinates is not None or not has_positions(old):
+        return replace(positions, extras=extras)
+    if strangers := [name for name in positions.ids if name not in old.sensors]:
+        raise DjamError(
+            f"has positions, but none for {listing(strangers)}. Give every sensor's position. To "
+            "do without positions, choose another output."
+        )
+    sensors = [old.sensors[name] for name in positions.ids]
+    geographic = sensors[0].lat is not None
+    places = [(each.lat, each.lon) if geographic else (each.x, each.y) for each in sensors]
+    return Positions(positions.ids, np.array(places, dtype=float), geographic, extras)
+
+
+def recall_channels(
+    old: Network, names: Sequence[str], history: Readings | None, tell: Callable[[str], None]
+) -> dict[str, Channel]:
+    """Each channel's unit, valid range and declared noise, for the planner."""
+    recalled = {}
+    for name, channel in _old_channels(old, names).items():
+        if name not in names:
+            continue
+        limits = channel.valid_min, channel.valid_max
+        # The file does not say who chose a range, and a wrong guess must not outlive its evidence.
+        if history and old.format > 1 and limits in _GUESSED_RANGES:
+            series = history.values[:, :, history.channels.index(name)]
+            if _most_sensors_leave(series, 0, channel.valid_max or math.inf):
+                tell(f"Most sensors go outside the old valid range of {name!r}, so it is dropped.")
+                limits = None, None
+        # A new fit chooses its own scale.
+        changes = {"valid_min": limits[0], "valid_max": limits[1], "scale": None}
+        recalled[name] = channel.model_copy(update=changes)
+    return recalled
+
+
+def _most_sensors_leave(series: Floats, low: float, high: float) -> bool:
+    """Broken sensors leave a true range too, but few do so together."""
+    read = np.sum(~np.isnan(series), axis=0)
+    outside = np.sum((series < low) | (series > high), axis=0)
+    return bool(2 * np.sum(outside > _OUTSIDE_SHARE * read) > np.count_nonzero(read))
+
+
+def keep_choices(new: Network, old: Network, *, keep_timing: bool, has_history: bool) -> Network:
+    """The new plan, with each setting of the old network that the new inputs did not give."""
+    document, before = new.model_dump(exclude_unset=True), _as_document(old, list(new.channels))
+    _fit_to_channels(before, list(new.channels))
+    shared = ["mqtt", "source", "zones", *(["step_s", "heartbeat_s"] if keep_timing else [])]
+    document |= {key: before[key] for key in shared if key in before}
+    for group, keys in _CHOSEN.items():
+        for name in document[group].keys() & before[group].keys():
+            kept = {key: value for key, value in before[group][name].items() if key in keys}
+            document[group][name] = kept | document[group][name]
+    lasting = [name for name in new.channels if name in before["channels"]]
+    for name in new.sensors.keys() & old.sensors.keys():
+        _keep_offsets(document["sensors"][name], old.sensors[name], lasting, len(new.channels))
+    if has_history:
+        return checked(document)
+
+    for name in lasting:
+        table, was = document["channels"][name], before["channels"][name]
+        if not table.get("noise_declared"):
+            table["noise_sd"] = was["noise_sd"]
+        if old.format == 1:  # where no range meant no limits, whatever the channel's name
+            table |= {key: was.get(key) for key in ("valid_min", "valid_max")}
+    same_channels = new.channels.keys() == before["channels"].keys()
+    return _in_format(document, old.format if same_channels else FORMAT)
+
+
+def _fit_to_channels(before: Table, names: list[str]) -> None:
+    """Channels may have come or gone, and what is kept must name none that has gone."""
+    was = list(before["channels"])
+    for table in [before, *before["sensors"].values()] if was != names else []:
+        if "source" in table:
+            table["source"] = by_channel(table["source"], was)
+        for key in table.keys() & {"source", "noise_sd", "valid_min", "valid_max"}:
+            if isinstance(table[key], dict):
+                table[key] = {name: each for name, each in table[key].items() if name in names}
+                if not table[key]:
+                    del table[key]
+    for table in before["sensors"].values():
+        if measured := [name for name in table.pop("channels", []) if name in names]:
+            table["channels"] = measured
+
+
+def _keep_offsets(table: Table, old: Sensor, lasting: list[str], channels: int) -> None:
+    """For each channel that the new plan has no offset for."""
+    kept = {name: for_channel(old.offset, name, math.nan) for name in lasting}
+    offsets = {name: offset for name, offset in kept.items() if not math.isnan(offset)}
+    if offsets and channels > 1:
+        table["offset"] = offsets | table.get("offset", {})
+    elif offsets:
+        table.setdefault("offset", *offsets.values())
+
+
+def keep_fit(
+    old: Network,
+    positions: Positions,
+    given: Mapping[str, Channel],
+    *,
+    name: str,
+    step_s: float | None,
+) -> Network:
+    """The old network, cut down to the sensors of `positions`. `given` has every channel."""
+    document = _as_document(old, list(given))
+    if document["channels"].keys() != given.keys():
+        raise DjamError(f"its channels are {listing(old.channels)}")
+    tables = {sensor: positions.table(row) for row, sensor in enumerate(positions.ids)}
+    if strangers := [sensor for sensor in tables if not _is_in_place(old, sensor, tables[sensor])]:
+        where = " at the position now given" if has_positions(old) else ""
+        raise DjamError(f"that had no {listing(strangers)}{where}")
+    for channel, wish in given.items():
+        declared = {"noise_sd": wish.noise_sd, "noise_declared": True}
+        document["channels"][channel] |= {"unit": wish.unit}
+        document["channels"][channel] |= declared if wish.noise_declared else {}
+    if step_s:
+        document |= {"step_s": float(step_s), "heartbeat_s": usual_heartbeat_s(step_s)}
+    document |= {
+        "name": name,
+        "sensors": {sensor: document["sensors"][sensor] | tables[sensor] for sensor in tables},
+        "edges": [edge for edge in document["edges"] if tables.keys() >= set(edge["between"])],
+    }
+    return _in_format(document, old.format)
+
+
+def _in_format(document: Table, version: int) -> Network:
+    """Boards of release 1 may be running format 1, so it stays unless a key needs the next."""
+    if any(channel.get("noise_declared") for channel in document["channels"].values()):
+        version = FORMAT
+    if version == 1:
+        for sensor in document["sensors"].values():
+            sensor.pop("elevation", None)  # only a new fit would use it
+    return checked(document | {"format": version})
+
+
+def _old_channels(old: Network, names: Sequence[str]) -> dict[str, Channel]:
+    """A lone channel that only now gets a name is still the same channel."""
+    if list(old.channels) == [DEFAULT_CHANNEL] and len(names) == 1:
+        return {names[0]: old.channels[DEFAULT_CHANNEL]}
+    return old.channels
+
+
+def _as_document(old: Network, names: Sequence[str]) -> Table:
+    renamed = old.model_copy(update={"channels": _old_channels(old, names)})
+    document = renamed.model_dump(exclude_none=True)
+    if renamed.channels.keys() != old.channels.keys():
+        for table in [document, *document["sensors"].values(), *document["edges"]]:
+            for key, value in table.items():
+                if key == "channels" and isinstance(value, list):
+                    table[key] = list(names)
+                elif (
+                    key not in ("sensors", "zones")
+                    and isinstance(value, dict)
+                    and list(value) == [DEFAULT_CHANNEL]
+                ):
+                    table[key] = {names[0]: value[DEFAULT_CHANNEL]}
+    return document
+
+
+def _is_in_place(old: Network, sensor: str, table: Mapping[str, Any]) -> bool:
+    """A fit that used no positions holds for any."""
+    if sensor not in old.sensors or not has_positions(old):
+        return sensor in old.sensors
+    before = old.sensors[sensor].model_dump(include=set(_SAME_PLACE), exclude_none=True)
+    return all(abs(table.get(key, math.inf) - before[key]) <= _SAME_PLACE[key] for key in before)

@@ -1,0 +1,203 @@
+"""Taking plain faults out of a history, before anything is fitted to it.
+
+Only what no field can do goes: frozen runs, readings outside the valid range, and long spells far
+from a sensor's own level. Short departures are set aside for the fit of shares, which they would
+dominate, but they are kept for learning how large real events get.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.stats import theilslopes
+
+from djam_edge._files.network.model import Channel
+from djam_edge._estimation.planning.robust import (
+    Flags,
+    Floats,
+    Indices,
+    mean,
+    median,
+    peer_medians,
+    peer_sds,
+    sds,
+    typical,
+    usual_levels,
+)
+from djam_edge._estimation.planning.scale import Scale, find_scale, resolution_of
+
+_BLOCKS = 12
+_FAR_SDS, _NEAR_SDS = 5, 3
+"""In sds of the sensors' offsets from their peers."""
+_STUCK_STEPS, _STUCK_SDS = 12, 4
+_WILD_SDS = 8
+_CALM_SHARE = 0.8
+"""A step at which this share of the sensors rests on a limit says nothing about their errors."""
+_FEWEST_STEPS_TO_THIN = 48
+_MOST_FOR_LAPSE = 1000
+_GAIN_PRIOR_STEPS = 30
+_GAIN_ALLOWANCE = 0.2
+_LARGEST_GAIN = 5
+
+
+@dataclass(frozen=True)
+class CleanHistory:
+    """Series are rows: (sensors, steps). All but `readings` is on the channel's scale."""
+
+    scale: Scale
+    step_s: float
+    readings: Floats
+    """Less the plain faults."""
+    slope: float
+    """What a small change in a usual reading is on the scale."""
+    resolution: float
+    sd: float
+    """How far a typical sensor is from its peers' median, once offsets are allowed for."""
+    offsets: Floats
+    gains: Floats
+    peer_gaps: Floats
+    """Each offset less the peers', where that is odd. Else 0."""
+    peer_sd: float
+    levels: Floats
+    """(reading - offset) / gain. Gaps and departures hold what the peers showed."""
+    known: Flags
+    """Where `levels` is the sensor's own."""
+    events: Floats
+    """The levels with their departures, and NaN in gaps."""
+    left_out: int
+
+
+def runs(series: Floats, field: Floats, jitter: float) -> tuple[Indices, Indices, Floats]:
+    """The steps that have a reading; and of each run of one value there, its length and how far
+    the field moved during it."""
+    present = np.flatnonzero(~np.isnan(series) & ~np.isnan(field))
+    if not len(present):
+        return present, present, np.empty(0)
+    starts = np.flatnonzero(~(np.abs(np.diff(series[present], prepend=np.nan)) <= jitter))
+    around = field[present]
+    moved = np.maximum.reduceat(around, starts) - np.minimum.reduceat(around, starts)
+    return present, np.diff(starts, append=len(present)), moved
+
+
+def _thinning(series: Floats) -> int:
+    """How many steps a value is usually held for. The steps between hold no news."""
+    lengths = [typical(runs(row, row, 0)[1].astype(float)) for row in series]
+    return max(min(int(typical(np.array(lengths))), series.shape[1] // _FEWEST_STEPS_TO_THIN), 1)
+
+
+def _by_elevation(usual: Floats, elevations: Floats) -> Floats:
+    """The part of each sensor's usual level that its height explains."""
+    rows = np.flatnonzero(~np.isnan(usual + elevations))[:_MOST_FOR_LAPSE]
+    if len(np.unique(elevations[rows])) < 4:
+        return np.zeros(len(usual))
+    lapse = theilslopes(usual[rows], elevations[rows])[0]
+    return np.asarray(lapse * np.nan_to_num(elevations - typical(elevations)))
+
+
+def _drop_far_spells(series: Floats, gaps: Floats, sd: float) -> Flags:
+    """Blank the spells in which a sensor was far from its peers, if at other times it was near.
+    Return the sensors that were far throughout."""
+    blocks = np.array_split(np.arange(series.shape[1]), min(_BLOCKS, series.shape[1]))
+    by_block = np.column_stack([median(gaps[:, block], axis=1) for block in blocks])
+    spread = np.hypot(1.48 * typical(np.abs(by_block)), sd)
+    far, near = np.abs(by_block) > _FAR_SDS * spread, np.abs(by_block) < _NEAR_SDS * spread
+    has_been_near = near.sum(axis=1) >= 2
+    for sensor, block in np.argwhere(far & has_been_near[:, None]):
+        steps = np.concatenate(blocks[max(block - 1, 0) : block + 2])
+        gap, own = gaps[sensor, steps], typical(by_block[sensor, near[sensor]])
+        series[sensor, steps[np.abs(gap - by_block[sensor, block]) < np.abs(gap - own)]] = np.nan
+    return np.asarray(~has_been_near & (np.abs(median(by_block, axis=1)) > _FAR_SDS * spread))
+
+
+def _drop_frozen_runs(
+    series: Floats, centre: Floats, pinned: Flags, sd: float, step: float
+) -> None:
+    for row, field, resting in zip(series, centre, pinned, strict=True):
+        present, lengths, moved = runs(
+            np.where(resting, np.nan, row), field, max(step, sd / 10) / 10
+        )
+        frozen = (lengths >= _STUCK_STEPS) & (moved > _STUCK_SDS * sd)
+        row[present[np.repeat(frozen, lengths)]] = np.nan
+
+
+def _against_peers(series: Floats, peers: Indices, least_sd: float) -> tuple[Floats, Floats, float]:
+    """The anomalies, their peers' medians, and the typical sd between the two."""
+    anomalies = series - usual_levels(series)[:, None]
+    centre = peer_medians(anomalies, peers)
+    return anomalies, centre, max(typical(sds(anomalies - centre)), least_sd)
+
+
+def _gains(anomalies: Floats, centre: Floats, sd: float) -> Floats:
+    """Slopes on the peers' median. The shares explain a modest one as well, so it is halved."""
+    power = np.sum(centre**2, axis=1, where=~np.isnan(anomalies))
+    prior = 0.05 * power + _GAIN_PRIOR_STEPS * sd**2
+    slopes = (np.nansum(anomalies * centre, axis=1) + prior) / (power + prior)
+    logs = np.log(np.clip(slopes, 1 / _LARGEST_GAIN, _LARGEST_GAIN))
+    return np.asarray(np.exp(logs - np.clip(logs / 2, -_GAIN_ALLOWANCE, _GAIN_ALLOWANCE)))
+
+
+def clean(
+    series: Floats, step_s: float, peers: Indices, elevations: Floats, name: str, given: Channel
+) -> CleanHistory:
+    """`series` holds at least one reading. `peers` lists the sensors that each is most like."""
+    thinning = _thinning(series)
+    readings = series[:, ::thinning].copy() if np.isfinite(series[:, ::thinning]).any() else series
+    read = int(np.sum(~np.isnan(readings)))
+    step = resolution_of(readings)
+    least_sd = max(step, 1e-7 * typical(np.abs(readings)), 1e-11)
+
+    flattened = readings - _by_elevation(usual_levels(readings), elevations)[:, None]
+    sd = _against_peers(readings, peers, least_sd)[2]
+    odd = _drop_far_spells(readings, flattened - peer_medians(flattened, peers), sd)
+    scale = find_scale(name, given, readings[~odd])
+    readings[scale.outside(readings)] = np.nan
+    pinned = scale.pinned(readings)
+    _, centre, sd = _against_peers(readings, peers, least_sd)
+    _drop_frozen_runs(readings, centre, pinned, sd, step)
+    # One that only ever rested on a limit, while others did not, has shown nothing of itself.
+    free = np.sum(~np.isnan(readings) & ~pinned, axis=1)
+    readings[free < min(typical(free.astype(float)) / 10, _FEWEST_STEPS_TO_THIN)] = np.nan
+    left_out = thinning * (read - int(np.sum(~np.isnan(readings))))
+
+    present = ~np.isnan(readings)
+    calm = np.sum(pinned & present, axis=0) > _CALM_SHARE * present.sum(axis=0)
+    scaled = np.where(calm & ~calm.all(), np.nan, scale.apply(readings))
+    slope = scale.slope(max(typical(readings[~pinned]), least_sd))
+    anomalies, centre, sd = _against_peers(scaled, peers, least_sd * slope)
+    own_sds = np.clip(sds(anomalies - centre), sd, 2 * sd)[:, None]
+    wild = np.abs(anomalies - centre) > _WILD_SDS * np.hypot(
+        own_sds, peer_sds(anomalies, peers, centre)
+    )
+    tame = np.where(wild, np.nan, scaled)
+
+    # Means centre the fit, and are safe now. Each is taken against the peers, for the gaps.
+    centre = _against_peers(tame, peers, 0)[1]
+    centre = np.nan_to_num(centre - mean(centre, axis=1)[:, None])
+    offsets = mean(tame - centre, axis=1)
+    by_height = _by_elevation(offsets, elevations)
+    of_peers = median((offsets - by_height)[peers], axis=1)
+    of_peers = np.where(np.isnan(of_peers), typical(offsets - by_height), of_peers) + by_height
+    peer_sd = 1.48 * typical(np.abs(offsets - of_peers))
+    offsets = np.where(np.isnan(offsets), of_peers, offsets)
+    gains = _gains(tame - offsets[:, None], centre, sd)
+    gains[odd & scale.root] = 1  # an added error would have flattened its root
+
+    levels = (tame - offsets[:, None]) / gains[:, None]
+    centre = np.nan_to_num(peer_medians(levels, peers))
+    bridged = pd.DataFrame((levels - centre).T).interpolate(limit=6, limit_direction="both")
+    return CleanHistory(
+        scale=scale,
+        step_s=step_s * thinning,
+        readings=readings,
+        slope=slope,
+        resolution=step * slope,
+        sd=sd,
+        offsets=offsets,
+        gains=gains,
+        peer_gaps=np.where(odd, (offsets - of_peers) / gains, 0),
+        peer_sd=peer_sd,
+        levels=centre + bridged.fillna(0).to_numpy().T,
+        known=~np.isnan(levels),
+        events=(scaled - offsets[:, None]) / gains[:, None],
+        left_out=left_out,
+    )

@@ -1,0 +1,1 @@
+"""What users give and get: tables of readings, network.toml, and the report."""

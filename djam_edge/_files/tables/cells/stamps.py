@@ -1,0 +1,196 @@
+"""Dates and times as cells spell them, taken apart into numbers.
+
+Texts are grouped by shape (every digit made a 0). A regular expression finds the fields of each
+shape once, and the digits of all its texts are then read at once.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from itertools import count, product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from djam_edge._files.tables.cells.time_zones import OFFSET_HOURS
+from djam_edge._files.tables.decode.sheet import members_of
+from djam_edge._files.tables.options import DateOrder
+from djam_edge._files.tables.vocabulary import key
+
+NO_TIME = np.iinfo(np.int64).min
+SECOND_US = 1_000_000
+DAY_US = 86_400 * SECOND_US
+
+_LANGUAGES = "de de_AT fr es it pt nl sv da nb fi pl cs sk hr sl hu ro tr ru uk el ca et id"
+_WEEKDAY = r"(?:[^\W\d]{2,10}\.?,? )??"
+_NAME = r"(?P<name>[^\W\d_]{3,12})\.?"
+_DAY = r"(?P<day>00?)(?:st|nd|rd|th|\.)?"
+_YEAR = r"(?P<year>0000|00(?!:))"
+_DATES = (
+    r"(?P<year>0000)(?:[-/_ 年]|\. ?)(?P<month>00?)(?:[-/_ 月]|\. ?)(?P<day>00?)[日.]?",
+    r"(?P<year>0000)(?P<month>00)(?P<day>00)",
+    rf"(?P<day>00?)(?P<open>[-/]|\. ?)(?P<month>00?)(?P=open){_YEAR}",
+    rf"{_DAY}[-/ ]?{_NAME}[-/, ]*{_YEAR}",
+    rf"{_NAME}[-/ ]{_DAY}[-/, ]+{_YEAR}",
+    rf"(?P<year>0000)[-/ ]{_NAME}[-/ ]{_DAY}",
+)
+_CLOCK = (
+    r"(?P<hour>00?)(?:[-:._h ]?(?P<minute>00|(?<!0)0)"
+    r"(?:[-:._ ]?(?P<second>00|(?<!0)0)(?:[.,:](?P<fraction>0+))?)?)?"
+    r"(?:\s?(?P<half>[ap])\.? ?m\.?| ?h| uhr)?"
+)
+_ZONE = (
+    r"(?: ?(?:utc|gmt)? ?(?P<sign>[-+−])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?"
+    r"(?: [a-z]{3,5}| ?\(.*\)|\[.*\])?| ?(?P<zone>z|[a-z]{2,5}))?"
+)
+_SPELLINGS = [
+    re.compile(rf"\[?{_WEEKDAY}{spelling}[\]:]?", re.IGNORECASE)
+    for spelling in (
+        *(
+            rf"{date}(?:(?:[-T_:,]|,?\s+(?:at |@ |- )?|(?<=0{{8}})){_CLOCK}{_ZONE})?"
+            for date in _DATES
+        ),
+        *(rf"(?=00?:){_CLOCK}{_ZONE},? {date}" for date in _DATES),
+        rf"{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",
+    )
+]
+_TEXTS_AT_ONCE = 50_000
+_ZEROS = bytes.maketrans(b"123456789", b"000000000")
+_DIGIT_FIELDS = ("year", "month", "day", "hour", "minute", "second", "zone_hour", "zone_minute")
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """An entry a text. One that is no time has month 0."""
+
+    year: NDArray[np.int64]
+    month: NDArray[np.int64]
+    day: NDArray[np.int64]
+    open_order: NDArray[np.bool_]
+    """Spelt like 01/02/03, and taken apart as if the day came first."""
+    clock_us: NDArray[np.int64]
+    offset_us: NDArray[np.int64]
+    """NO_TIME where the text gives none."""
+    unknown_zones: set[str]
+
+    def wall_us(self, order: DateOrder) -> NDArray[np.int64]:
+        """What the clock on the wall showed, since 1970; NO_TIME for an impossible date."""
+        written = year, month, day = self.year, self.month, self.day
+        reordered = {"dmy": written, "mdy": (year, day, month), "ymd": (day, month, year)}[order]
+        year, month, day = np.where(self.open_order, reordered, written)
+        year = np.where(year < 100, (year - 69) % 100 + 1969, year)
+        months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+        days = months.astype("datetime64[D]") + (day - 1)
+        possible = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
+        possible &= (year > 1700) & (year < 2200)
+        return np.where(possible, days.astype(np.int64) * DAY_US + self.clock_us, NO_TIME)
+
+
+def spelling(text: str) -> dict[str, str] | None:
+    """The fields that a text has, with zeros for digits, if it is shaped like a date."""
+    match = _match(_shape(text))
+    return {name: part for name, part in match.groupdict().items() if part} if match else None
+
+
+def is_time(text: str) -> bool:
+    """A date or a time of day, but not an id that only has the digits of one."""
+    return is_clock(text) or (
+        spelling(text) is not None and not re.fullmatch(r"\d{8}[-_\d]*", text)
+    )
+
+
+def is_clock(text: str) -> bool:
+    return ":" in text and bool(re.fullmatch(_CLOCK + _ZONE, _shape(text).decode(), re.IGNORECASE))
+
+
+def parse_stamps(texts: Sequence[str]) -> Stamps:
+    year, month, day, clock_us = np.zeros((4, len(texts)), np.int64)
+    offset_us = np.full(len(texts), NO_TIME)
+    stamps = Stamps(year, month, day, np.zeros(len(texts), bool), clock_us, offset_us, set())
+    spelt = np.array(texts, object)
+    shapes: defaultdict[bytes, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(shapes.__getitem__, map(_shape, texts)), np.intp)
+    for shape, members in zip(shapes, members_of(codes), strict=True):
+        if match := _match(shape):
+            for some in np.array_split(members, len(members) // _TEXTS_AT_ONCE + 1):
+                _fill(stamps, some, spelt[some], match)
+    return stamps
+
+
+def _shape(text: str) -> bytes:
+    return text.encode().translate(_ZEROS)
+
+
+@lru_cache(4096)
+def _match(shape: bytes) -> re.Match[str] | None:
+    if len(shape) > 100 or shape.count(b"0") < 3:
+        return None
+    for pattern in _SPELLINGS:
+        match = pattern.fullmatch(shape.decode())
+        if match and ("name" not in pattern.groupindex or month_number(match["name"])):
+            return match
+    return None
+
+
+def month_number(name: str) -> int:
+    """0 for a word that names no month, or different months in different languages."""
+    months = _month_names("en").get(key(name)) or _month_names(_LANGUAGES).get(key(name), set())
+    return min(months) if len(months) == 1 else 0
+
+
+@cache
+def _month_names(languages: str) -> dict[str, set[int]]:
+    from babel.dates import get_month_names  # slow to load, and most dates are in digits
+
+    months = defaultdict(set, {"mrz": {3}, "sept": {9}, "fevr": {2}, "febr": {2}, "setiembre": {9}})
+    for language, width, context in product(
+        languages.split(), ("wide", "abbreviated"), ("format", "stand-alone")
+    ):
+        for month, name in get_month_names(width, context, language).items():  # type: ignore[arg-type]
+            months[key(name)].add(month)
+    return dict(months)
+
+
+def first_of_month(text: str) -> str | None:
+    """The date of a month that is given with no day: 2024-03, 202403, 03/2024, March 2024."""
+    if found := re.fullmatch(r"((?:1[89]|20)\d\d)(?:[-/ M]|(?=\d\d))(\d\d?|[^\W\d]+)", text):
+        year, month = found.groups()
+    elif found := re.fullmatch(r"(\d\d?|[^\W\d]+)\.?[-/. ]((?:1[89]|20)\d\d)", text):
+        month, year = found.groups()
+    else:
+        return None
+    number = int(month) if month.isdecimal() else month_number(month)
+    return f"{year}-{number}-1" if 1 <= number <= 12 else None
+
+
+def _fill(
+    stamps: Stamps, members: NDArray[np.intp], texts: NDArray[np.object_], match: re.Match[str]
+) -> None:
+    found = match.groupdict()
+    characters = texts.astype(f"U{len(match.string)}").view(np.int32).reshape(len(texts), -1)
+
+    def number(field: str) -> NDArray[np.int64]:
+        start, end = match.span(field) if found.get(field) else (0, 0)
+        digits = characters[:, start:end][:, :6] - ord("0")
+        return digits @ 10 ** np.arange(digits.shape[1], dtype=np.int64)[::-1]
+
+    year, month, day, hour, minute, second, zone_hour, zone_minute = map(number, _DIGIT_FIELDS)
+    if found.get("name"):
+        month += month_number(found["name"])
+    if found["half"]:
+        hour = np.where(hour > 12, hour, hour % 12 + 12 * (found["half"].lower() == "p"))
+    fraction_us = number("fraction") * 10 ** max(6 - len(found["fraction"] or ""), 0)
+    clock_us = ((hour * 60 + minute) * 60 + second) * SECOND_US + fraction_us
+    possible = (clock_us <= DAY_US) & (minute < 60) & (second <= 60) & (zone_hour < 15)
+    stamps.year[members], stamps.month[members], stamps.day[members] = year, month * possible, day
+    stamps.clock_us[members] = clock_us
+    stamps.open_order[members] = bool(found.get("open"))
+    if found["sign"]:
+        sign = 1 if found["sign"] == "+" else -1
+        stamps.offset_us[members] = sign * (zone_hour * 60 + zone_minute) * 60 * SECOND_US
+    elif (zone := (found["zone"] or "").upper()) in OFFSET_HOURS:
+        stamps.offset_us[members] = OFFSET_HOURS[zone] * 3600 * SECOND_US
+    elif zone:
+        stamps.unknown_zones.add(zone)

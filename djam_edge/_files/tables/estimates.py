@@ -1,0 +1,44 @@
+"""estimates.csv: a row for each step, sensor and channel."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from djam_edge._core.config import Reason, Status
+from djam_edge._files.tables.types import Estimates
+from djam_edge._files.tables.writing import ROWS_AT_ONCE, write_table
+
+_SD_DIGITS = 4
+_COLUMNS = ("estimate", "sd", "status", "reason", "bias")
+
+
+def write_estimates(path: Path, estimates: Estimates) -> None:
+    readings = estimates.readings
+    steps, sensors, channels = readings.values.shape
+    names: dict[str, Sequence[str]] = {
+        "sensor": readings.sensors,
+        "channel": readings.channels,
+        "status": [status.name.lower() for status in Status],
+        "reason": [reason.name.lower() if reason else "" for reason in Reason],
+    }
+    at_once = ROWS_AT_ONCE // (sensors * channels) + 1
+    blocks = (
+        {
+            "time": np.arange(some.start, min(some.stop, steps))[:, None, None],
+            "sensor": np.arange(sensors)[:, None],
+            **({"channel": np.arange(channels)} if channels > 1 else {}),
+            "reading": readings.values[some],
+            **{name: getattr(estimates, name)[some] for name in _COLUMNS},
+        }
+        for some in (slice(first, first + at_once) for first in range(0, steps, at_once))
+    )
+    digits = dict.fromkeys(("estimate", "bias"), _estimate_digits(estimates)) | {"sd": _SD_DIGITS}
+    write_table(path, readings.times, names, blocks, digits)
+
+
+def _estimate_digits(estimates: Estimates) -> int:
+    """Enough that rounding stays a hundred times below the sd, whatever the magnitude."""
+    known = (estimates.sd > 0) & np.isfinite(estimates.estimate)
+    ratio = np.max(np.abs(estimates.estimate[known]) / estimates.sd[known], initial=1.0)
+    return int(np.clip(np.ceil(np.log10(ratio)) + 2, 6, 15))

@@ -1,0 +1,198 @@
+"""The series of a readings file, or of all the files in a folder."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+from djam_edge._base.errors import DjamError, suggestion
+from djam_edge._files.tables import vocabulary
+from djam_edge._files.tables.checks import (
+    check_ids,
+    check_joined_files,
+    check_joined_sources,
+    check_levels,
+    with_one_spelling,
+    with_parts_joined,
+)
+from djam_edge._files.tables.decode.files import read_sheets
+from djam_edge._files.tables.decode.sheet import Sheet, WrongKindOfFile
+from djam_edge._files.tables.find.logs import Log, read_logs
+from djam_edge._files.tables.find.table import MissingColumn, clean_name
+from djam_edge._files.tables.find.times import OpenDateOrder
+from djam_edge._files.tables.matching import Expected, folded
+from djam_edge._files.tables.options import ReadOptions
+from djam_edge._files.tables.findings import Findings
+from djam_edge._files.tables.roles.file_names import (
+    file_title,
+    folder_title,
+    sensor_of_file,
+)
+from djam_edge._files.tables.roles.layout import Columns
+from djam_edge._files.tables.series import Series, read_series
+from djam_edge._files.tables.types import DEFAULT_CHANNEL
+
+MAX_FILES = 100_000
+
+_NEXT_SENTENCE = re.compile(r"\. (?=[A-Z][a-z]* [^/\\]*$)")
+_PROSE = (".md", ".rmd", ".qmd", ".rst", ".r", ".py", ".ino", ".ipynb", ".yaml", ".yml", ".toml")
+
+
+def read_file_or_folder(
+    path: Path, options: ReadOptions, expected: Expected, findings: Findings
+) -> list[Series]:
+    """The sheets of a workbook are read as the files of a folder are."""
+    evidence = _evidence(path, options, expected, findings)
+    several = path.is_dir() or any(columns.log.title for columns in evidence)
+    by_channel = several and all(_names_channel(_title(each.log), expected) for each in evidence)
+    by_sensor = options.sensors_in in ("files", "folders") or (
+        several and not (by_channel or options.sensors_in) and _has_a_file_a_sensor(evidence)
+    )
+    found: list[Series] = []
+    by_file: defaultdict[str, set[str]] = defaultdict(set)
+    by_lone_id: defaultdict[str, set[str]] = defaultdict(set)
+    wide: list[Columns] = []
+    refusals: list[DjamError] = []
+    channels_are_chosen = by_channel
+    for columns in evidence:
+        try:
+            layout = columns.layout(by_sensor, findings)
+        except (WrongKindOfFile, MissingColumn) as error:
+            refusals.append(_naming_tab(error, columns.table.sheet))
+            continue
+        if layout.sensor is not None and not options.sensor_column:
+            check_ids(columns, layout.sensor)
+        channels_are_chosen |= layout.channel is not None or (
+            len(layout.values) > 1 and not layout.wide
+        )
+        wide += [columns] if layout.wide else []
+        own = list(read_series(columns, layout, findings))
+        if layout.wide and not (options.sensors_in or options.value_columns or expected.sensors):
+            check_levels(path, own, findings)
+        if layout.sensor is not None and len(ids := {series.sensor for series in own}) == 1:
+            by_lone_id[min(ids)].add(sensor_of_file(columns.log, options, expected))
+        for series in own:
+            unnamed = by_channel and series.channel == DEFAULT_CHANNEL
+            found.append(replace(series, channel=_title(columns.log)) if unnamed else series)
+            if not layout.wide and layout.sensor is None:
+                by_file[series.sensor].add(folder_title(columns.table.path))
+    _pass_over(refusals, len(refusals) < len(evidence), findings)
+    if not (options.sensors_in or by_channel or by_sensor):
+        check_joined_files(path, wide, findings)
+    if not options.sensors_in:
+        check_joined_sources(path, by_file, "folders", findings)
+        check_joined_sources(path, by_lone_id, "files", findings)
+        unknown = {name for name in by_file if name not in expected.sensors}
+        found = with_parts_joined(path, found, unknown, findings)
+    found = with_one_spelling(path, found, expected, findings)
+    # One logger's "Temp" is another's "temperature".
+    quantities = {vocabulary.key(series.channel)[:3] for series in found} - {DEFAULT_CHANNEL[:3]}
+    if not channels_are_chosen and len(quantities) <= 1:
+        return [replace(series, channel=found[0].channel) for series in found]
+    return found
+
+
+def _evidence(
+    path: Path, options: ReadOptions, expected: Expected, findings: Findings
+) -> list[Columns]:
+    found: list[Columns] = []
+    refusals: list[DjamError] = []
+    undecided: list[tuple[Sheet, OpenDateOrder]] = []
+
+    def read(sheet: Sheet, options: ReadOptions) -> None:
+        try:
+            found.extend(
+                [Columns(log, options, expected) for log in read_logs(sheet, options, findings)]
+            )
+        except (WrongKindOfFile, MissingColumn) as error:
+            refusals.append(_naming_tab(error, sheet))
+
+    for file in _files(path) if path.is_dir() else [path]:
+        try:
+            if file != path and file.suffix.lower() in _PROSE:
+                raise WrongKindOfFile(f"{file}: is no table.")
+            for sheet in _chosen(read_sheets(file, options.encoding, findings.warn), options.sheet):
+                try:
+                    read(sheet, options)
+                except OpenDateOrder as error:
+                    undecided.append((sheet, error))
+        except (WrongKindOfFile, MissingColumn) as error:
+            refusals.append(error)
+    orders = {columns.log.times.date_order for columns in found} - {None}
+    for sheet, open_order in undecided:
+        if len(orders) != 1:
+            raise open_order
+        read(sheet, replace(options, date_order=next(iter(orders))))
+    if path.is_dir() and not found and not any(isinstance(e, MissingColumn) for e in refusals):
+        _pass_over(refusals, True, findings)
+        raise DjamError(f"{path}: holds no file of readings.")
+    _pass_over(refusals, bool(found), findings)
+    if path.is_dir():
+        findings.note("Files", f"{len({columns.table.path for columns in found}):,}")
+    elif len({columns.table.sheet.tab for columns in found}) > 1:
+        for columns in found:
+            columns.log = replace(columns.log, title=clean_name(columns.table.sheet.tab))
+    return sorted(found, key=lambda columns: columns.table.path)
+
+
+def _chosen(sheets: list[Sheet], name: str | None) -> list[Sheet]:
+    tabs = [sheet.tab for sheet in sheets]
+    if not name or not any(tabs):
+        return sheets
+    if not (chosen := [sheet for sheet in sheets if folded(sheet.tab) == folded(name)]):
+        raise MissingColumn(f"{sheets[0].path}: has no sheet {name!r}. {suggestion(name, tabs)}")
+    return chosen
+
+
+def _naming_tab(error: DjamError, sheet: Sheet) -> DjamError:
+    named = str(error).replace(f"{sheet.path}: ", f"{sheet.path}, {sheet.tab!r}: ", 1)
+    return type(error)(named) if sheet.tab else error
+
+
+def _pass_over(refusals: list[DjamError], others_are_read: bool, findings: Findings) -> None:
+    if refusals and not others_are_read:
+        raise max(refusals, key=lambda error: isinstance(error, MissingColumn))
+    for error in refusals:
+        findings.warn(f"{re.split(_NEXT_SENTENCE, str(error))[0].rstrip('.')}. It is passed over.")
+
+
+def _files(folder: Path) -> list[Path]:
+    files = []
+    for path in folder.rglob("*"):
+        hidden = any(
+            part.startswith((".", "~$", "__MACOSX")) for part in path.relative_to(folder).parts
+        )
+        if path.is_file() and not hidden:
+            files.append(path)
+        if len(files) > MAX_FILES:
+            raise DjamError(f"{folder}: holds over {MAX_FILES:,} files. Give a folder of fewer.")
+    return sorted(files)
+
+
+def _title(log: Log) -> str:
+    return log.title or file_title(log.table.path)
+
+
+def _names_channel(title: str, expected: Expected) -> bool:
+    return title in expected.channels or vocabulary.key(title) in vocabulary.QUANTITY
+
+
+def _has_a_file_a_sensor(evidence: list[Columns]) -> bool:
+    """Otherwise the files are parts of one table, such as a file a month."""
+    if any(
+        sensor_of_file(each.log, each.options, each.expected) in each.expected.sensors
+        for each in evidence
+    ):
+        return True
+    # The same column over the same hours in two files cannot be one sensor.
+    spans = defaultdict(list)
+    for columns in evidence:
+        times_us = columns.log.times.us
+        for column in columns.values:
+            spans[columns.table.names[column]].append((times_us.min(), times_us.max()))
+    return any(
+        (min(end, next_end) - next_start) * 2 > max(end, next_end) - start
+        for same_name in map(sorted, spans.values())
+        for (start, end), (next_start, next_end) in pairwise(same_name)
+    )

@@ -1,0 +1,163 @@
+"""A readings file, or a folder of them, as values on a grid of steps.
+
+    decode/      a file of any format   ->  sheets of cells
+    find/        a sheet                ->  logs: a header, and rows that each have a time
+    roles/       a log's columns        ->  series, one for each sensor and channel
+    checks.py    the series             ->  the same, if they make sense
+    binning.py   the series             ->  values on a grid
+
+Each stage takes what the file shows, then what the user's flags say. Where two meanings remain
+it stops and names the flag; what it skips or guesses, it warns of.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from djam_edge._base.errors import DjamError, listing
+from djam_edge._files.tables.binning import binned, choose_grid, utc_times, without_strays
+from djam_edge._files.tables.cells.stamps import SECOND_US
+from djam_edge._files.tables.checks import check_repeats, warn_of_oddities, with_quantities_apart
+from djam_edge._files.tables.folders import read_file_or_folder
+from djam_edge._files.tables.matching import Expected, channel_names, sensor_names
+from djam_edge._files.tables.options import ReadOptions
+from djam_edge._files.tables.findings import Findings
+from djam_edge._files.tables.series import Series
+from djam_edge._files.tables.types import Readings
+
+Warn = Callable[[str], None]
+
+
+def read_readings(
+    path: Path,
+    options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
+    *,
+    sensors: Sequence[str] | None = None,
+    channels: Sequence[str] | None = None,
+    warn: Warn,
+) -> Readings:
+    """Given `sensors` or `channels`, the result has exactly those, in that order."""
+    series = read_unbinned(path, options, Findings(warn), warn, sensors, channels)
+    return bin_series(path, series, options.step_s, warn, sensors, channels)
+
+
+def read_unbinned(
+    path: Path,
+    options: ReadOptions,
+    findings: Findings,
+    warn: Warn,
+    sensors: Sequence[str] | None = None,
+    channels: Sequence[str] | None = None,
+) -> list[Series]:
+    expected = Expected(sensor_names(sensors), channel_names(channels))
+    series = read_file_or_folder(path, options, expected, findings)
+    if sensors and series:
+        series = _of_sensors(path, series, expected, warn)
+    elif not (options.sensors_in or options.sensor_column):
+        series = with_quantities_apart(path, series, warn)
+    if channels and series:
+        series = _of_channels(path, series, expected, options, warn)
+    series = merge_series(path, series, options, warn)
+    warn_of_oddities(path, series, warn)
+    return series
+
+
+def merge_series(path: Path, parts: list[Series], options: ReadOptions, warn: Warn) -> list[Series]:
+    """One series for each sensor and channel, in order of time, with repeated rows given once."""
+    if all(np.isnan(part.values).all() for part in parts):
+        raise DjamError(f"{path}: holds no readings. If it should, give --value-column.")
+    by_name = defaultdict(list)
+    for part in parts:
+        by_name[part.sensor, part.channel].append(part)
+    merged = [_merged(same) for same in by_name.values()]
+    check_repeats(path, merged, options, warn)
+    return merged
+
+
+def bin_series(
+    path: Path,
+    series: list[Series],
+    step_s: float | None,
+    warn: Warn,
+    sensors: Sequence[str] | None = None,
+    channels: Sequence[str] | None = None,
+) -> Readings:
+    sensor_index = _numbered(sensors or (one.sensor for one in series))
+    channel_index = _numbered(channels or (one.channel for one in series))
+    series = without_strays(path, series, warn)
+    grid = choose_grid(path, series, step_s, len(sensor_index) * len(channel_index))
+    times = utc_times(grid.times_us)
+    values = np.full((len(times), len(sensor_index), len(channel_index)), np.nan)
+    for one in series:
+        values[:, sensor_index[one.sensor], channel_index[one.channel]] = binned(
+            grid, len(times), one
+        )
+    step_s = grid.step_us / SECOND_US
+    return Readings(times, step_s, tuple(sensor_index), tuple(channel_index), values)
+
+
+def _numbered(names: Iterable[str]) -> dict[str, int]:
+    return {name: index for index, name in enumerate(dict.fromkeys(names))}
+
+
+def _merged(parts: list[Series]) -> Series:
+    if len(parts) == 1 and (np.diff(parts[0].times_us) > 0).all():
+        return parts[0]
+    times_us = np.concatenate([part.times_us for part in parts])
+    values = np.concatenate([part.values for part in parts])
+    order = np.lexsort((values, times_us))
+    times_us, values = times_us[order], values[order]
+    new = np.r_[True, (np.diff(times_us) > 0) | (values[1:] > values[:-1])]
+    return replace(parts[0], times_us=times_us[new], values=values[new])
+
+
+def _of_sensors(path: Path, series: list[Series], expected: Expected, warn: Warn) -> list[Series]:
+    wanted = expected.sensors.names
+    names = list(dict.fromkeys(one.sensor for one in series))
+    ids = expected.sensors.pair(names)
+    direct = set(ids.values())
+    splits = {name: expected.split(name) for name in names if name not in ids}
+    compound = {name: split for name, split in splits.items() if split and split[0] not in direct}
+    matched = [replace(one, sensor=ids[one.sensor]) for one in series if one.sensor in ids]
+    matched += [
+        Series(*compound[one.sensor], one.times_us, one.values, one.unit)
+        for one in series
+        if one.sensor in compound
+    ]
+    if not matched:
+        raise DjamError(
+            f"{path}: no id matches. The readings are of {listing(names)}; the sensors are "
+            f"{listing(wanted)}. Make the ids agree, or give their column with --sensor-column."
+        )
+    if respelt := [name for name, known in ids.items() if name != known]:
+        warn(f"{path}: took {listing(respelt, 3)} to be {listing((ids[n] for n in respelt), 3)}.")
+    if strangers := [name for name in splits if name not in compound]:
+        warn(f"{path}: ignored the readings of {listing(strangers, 20)}: no sensor has such an id.")
+    read = {one.sensor for one in matched if not np.isnan(one.values).all()}
+    if silent := [sensor for sensor in wanted if sensor not in read]:
+        warn(f"{path}: has no readings of {listing(silent, 20)}.")
+    return matched
+
+
+def _of_channels(
+    path: Path, series: list[Series], expected: Expected, options: ReadOptions, warn: Warn
+) -> list[Series]:
+    wanted = expected.channels.names
+    names = list(dict.fromkeys(one.channel for one in series))
+    channels = expected.channels.pair(names)
+    if not channels and len(names) == len(wanted) in (1, len(options.value_columns)):
+        channels = dict(zip(names, wanted, strict=True))
+    if not channels:
+        raise DjamError(
+            f"{path}: holds {listing(names)}, and the network's channels are {listing(wanted)}. "
+            "Make the names agree, give a --value-column for each channel in that order, or give "
+            "a folder with a file named after each channel."
+        )
+    if absent := [channel for channel in wanted if channel not in channels.values()]:
+        warn(f"{path}: has no readings of the channel {listing(absent)}.")
+    return [
+        replace(one, channel=channels[one.channel]) for one in series if one.channel in channels
+    ]

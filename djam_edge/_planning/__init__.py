@@ -1,5 +1,0 @@
-"""From positions, and history if there is any, to a network."""
-
-from djam_edge._planning.planner import plan
-
-__all__ = ["plan"]
