@@ -14,8 +14,8 @@ import pandas as pd
 from djam_edge._estimation.planning import plan
 from djam_edge._estimation.simulation import simulate
 from djam_edge._files.tables.types import Positions, Readings
-from djam_edge._site.testbed.field import running_field
 from djam_edge._site.testbed.broker_choice import BrokerChoice
+from djam_edge._site.testbed.field import running_field
 
 HISTORY_STEPS, STEPS = 300, 12
 

@@ -43,12 +43,12 @@ if TYPE_CHECKING:
     from djam_edge._estimation.cleaning.functions import clean, plan, read
     from djam_edge._estimation.cleaning.networks import Network, load_network
     from djam_edge._estimation.cleaning.results import Cleaned
+    from djam_edge._estimation.simulation.faults import Faults
+    from djam_edge._estimation.simulation.problem import NodeRun, simulate_nodes
     from djam_edge._estimation.solvers.losses import Huber, Logistic, Quadratic, Ridge
     from djam_edge._estimation.solvers.problem import Problem, solve
     from djam_edge._estimation.solvers.runs import Run, Trace, simulate
     from djam_edge._estimation.solvers.smooth import Smooth
-    from djam_edge._estimation.simulation.faults import Faults
-    from djam_edge._estimation.simulation.problem import NodeRun, simulate_nodes
     from djam_edge._site.testbed.problem import run_agents
 
 _HOMES = {

@@ -11,8 +11,6 @@ from djam_edge._base.errors import DjamError
 from djam_edge._base.files import write_atomically
 
 
-
-
 class Credentials(NamedTuple):
     username: str
     password: str

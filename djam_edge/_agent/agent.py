@@ -9,12 +9,12 @@ import os
 from pathlib import Path
 
 from djam_edge._agent.access import read_credentials, tls_context
-from djam_edge._base.addresses import parse_broker
 from djam_edge._agent.connection import Connection
 from djam_edge._agent.log import OnceLog
 from djam_edge._agent.loop import Loop, now_ms
 from djam_edge._agent.session import Login
 from djam_edge._agent.settings import Settings
+from djam_edge._base.addresses import parse_broker
 from djam_edge._base.topics import ANY, EDGE, Topics, level
 from djam_edge._core.config import Receipt
 from djam_edge._core.node import Node

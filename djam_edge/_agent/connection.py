@@ -7,10 +7,10 @@ that share a list therefore end up together again.
 import random
 from collections.abc import Callable
 
-from djam_edge._base.addresses import Broker
 from djam_edge._agent.log import OnceLog
 from djam_edge._agent.loop import Loop, now_ms
 from djam_edge._agent.session import Login, Session
+from djam_edge._base.addresses import Broker
 
 _FIRST_PAUSE_MS = 100
 _LONGEST_PAUSE_MS = 10_000

@@ -79,4 +79,6 @@ class LastReadings(Duty):
         except (FileNotFoundError, NotADirectoryError):
             pass
         except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
-            self.agent.host.log_once.warn(f"{self._path}: cannot be used. Waiting for new readings.")
+            self.agent.host.log_once.warn(
+                f"{self._path}: cannot be used. Waiting for new readings."
+            )

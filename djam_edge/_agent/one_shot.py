@@ -5,9 +5,9 @@ import ssl
 from collections.abc import Iterable
 
 from djam_edge._agent.access import Credentials
-from djam_edge._base.addresses import Broker
 from djam_edge._agent.loop import Loop, now_ms
 from djam_edge._agent.session import Login, Session
+from djam_edge._base.addresses import Broker
 from djam_edge._base.errors import DjamError
 
 _PATIENCE_MS = 15_000

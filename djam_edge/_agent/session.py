@@ -13,9 +13,9 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from djam_edge._agent.access import Credentials
-from djam_edge._base.addresses import Broker
 from djam_edge._agent.loop import Loop
 from djam_edge._agent.stream import Stream
+from djam_edge._base.addresses import Broker
 from djam_edge._base.topics import OFFLINE
 
 _DIAL_TIMEOUT_S = 10

@@ -7,13 +7,13 @@ import click
 
 from djam_edge._base.errors import DjamError, suggestion
 from djam_edge._base.topics import Topics
+from djam_edge._cli.options import INPUT_FILE, duration
+from djam_edge._files.network.file import read_network
+from djam_edge._files.network.model import Network
 from djam_edge._site.broker.clients import route
 from djam_edge._site.broker.policy import OPERATOR
 from djam_edge._site.broker.site import Access, Site
-from djam_edge._cli.options import INPUT_FILE, duration
 from djam_edge._site.monitor.accepting import accept
-from djam_edge._files.network.file import read_network
-from djam_edge._files.network.model import Network
 
 
 def _usual_network_file() -> Path:

@@ -8,14 +8,14 @@ import click
 
 from djam_edge._agent.settings import dump_settings
 from djam_edge._base.errors import DjamError, listing, suggestion
+from djam_edge._cli.options import INPUT_FILE
+from djam_edge._estimation.node_configs import node_configs
+from djam_edge._files.network.file import read_network
+from djam_edge._site.agent_settings import agent_settings
 from djam_edge._site.broker.clients import route
 from djam_edge._site.broker.policy import board_account
 from djam_edge._site.broker.site import Access, Site
-from djam_edge._cli.options import INPUT_FILE
-from djam_edge._files.network.file import read_network
-from djam_edge._estimation.node_configs import node_configs
 from djam_edge._site.processes import python_module
-from djam_edge._site.agent_settings import agent_settings
 
 
 @click.command()

@@ -5,7 +5,6 @@ from pathlib import Path
 import click
 
 from djam_edge._base.files import check_outputs
-from djam_edge._estimation.cleaning.functions import clean_with
 from djam_edge._cli.options import (
     INPUT_FILE,
     INPUT_FILE_OR_FOLDER,
@@ -15,6 +14,7 @@ from djam_edge._cli.options import (
     warn,
 )
 from djam_edge._cli.replay import summarise
+from djam_edge._estimation.cleaning.functions import clean_with
 from djam_edge._files.tables.estimates import write_estimates
 from djam_edge._files.tables.options import ReadOptions
 

@@ -19,12 +19,12 @@ from djam_edge._base.files import check_outputs
 from djam_edge._cli.options import report_option, warn
 from djam_edge._core.config import Reason, Status
 from djam_edge._estimation.planning import plan
-from djam_edge._files.reports import write_report
 from djam_edge._estimation.simulation import central_optimum
+from djam_edge._files.reports import write_report
 from djam_edge._files.tables.types import Estimates
 from djam_edge._site.testbed import greenhouse as scene
-from djam_edge._site.testbed.field import FieldBed, running_field
 from djam_edge._site.testbed.broker_choice import BrokerChoice
+from djam_edge._site.testbed.field import FieldBed, running_field
 
 _SHOW_S = 14.0
 _COLD_C, _HOT_C = 17.0, 31.0

@@ -7,15 +7,15 @@ from pathlib import Path
 import click
 
 from djam_edge._base.errors import DjamError
-from djam_edge._site.broker.site import Site
 from djam_edge._cli.options import INPUT_FILE, duration, warn
 from djam_edge._cli.remote import ssh_options, working_on
+from djam_edge._files.network.file import read_network
+from djam_edge._site.broker.site import Site
 from djam_edge._site.deployment.cores import Cores
-from djam_edge._site.deployment.parallel import AT_ONCE
 from djam_edge._site.deployment.fleet import Fleet, check_ready, choose_boards
 from djam_edge._site.deployment.leftovers import retract_unplanned
+from djam_edge._site.deployment.parallel import AT_ONCE
 from djam_edge._site.deployment.ssh import Ssh
-from djam_edge._files.network.file import read_network
 
 
 @click.command("deploy")

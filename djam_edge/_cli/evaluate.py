@@ -20,10 +20,10 @@ from djam_edge._estimation.evaluation.planting import (
 )
 from djam_edge._estimation.evaluation.trial import Method, Outcome, Scenario, evaluate
 from djam_edge._estimation.evaluation.truth import PlainFault
+from djam_edge._files.tables.findings import counted
 from djam_edge._files.tables.options import ReadOptions
 from djam_edge._files.tables.positions import read_positions
 from djam_edge._files.tables.readings import read_readings
-from djam_edge._files.tables.findings import counted
 from djam_edge._files.tables.types import Positions
 
 _FAULTS = {Scenario.SHORT: SHORT_FAULTS, Scenario.LASTING: LASTING_FAULTS}

@@ -10,8 +10,8 @@ from pathlib import Path
 import click
 
 from djam_edge._agent.access import Credentials, tls_context, write_credentials
-from djam_edge._base.addresses import parse_broker
 from djam_edge._agent.log import log_to_stderr
+from djam_edge._base.addresses import parse_broker
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import check_outputs, write_atomically
 from djam_edge._cli.options import (
@@ -23,13 +23,13 @@ from djam_edge._cli.options import (
     reading_options_but,
     warn,
 )
+from djam_edge._files.tables.options import ReadOptions
 from djam_edge._site.hub import folder as files
 from djam_edge._site.hub.clock import Clock
 from djam_edge._site.hub.history import History
 from djam_edge._site.hub.settings import STEP_RANGE_S, read_settings, update_settings
 from djam_edge._site.page.address import USUAL_ADDRESS, address_or_off
 from djam_edge._site.processes import become
-from djam_edge._files.tables.options import ReadOptions
 
 _PASSWORD_VARIABLE = "DJAM_PASSWORD"
 

@@ -16,10 +16,10 @@ from djam_edge._cli.options import (
     reading_options,
     warn,
 )
+from djam_edge._files.tables.findings import Findings, counted
 from djam_edge._files.tables.months import MONTH_US
 from djam_edge._files.tables.options import ReadOptions
 from djam_edge._files.tables.readings import bin_series, read_unbinned
-from djam_edge._files.tables.findings import Findings, counted
 from djam_edge._files.tables.series import Series
 from djam_edge._files.tables.tidy import write_tidy
 from djam_edge._files.tables.types import Readings

@@ -23,19 +23,19 @@ from djam_edge._cli.options import (
     reading_options,
     warn,
 )
-from djam_edge._files.network.file import read_network, write_network
-from djam_edge._files.network.model import LARGEST, NAME_PATTERN, Channel, Method, Network
 from djam_edge._estimation.node_configs import edge_ends, symmetric
 from djam_edge._estimation.planning import replanning
 from djam_edge._estimation.planning.adding import add_channels
 from djam_edge._estimation.planning.method import choose_method
 from djam_edge._estimation.planning.planner import DEFAULT_NEIGHBOURS, plan
 from djam_edge._estimation.planning.zones import assign_zones
+from djam_edge._files.network.file import read_network, write_network
+from djam_edge._files.network.model import LARGEST, NAME_PATTERN, Channel, Method, Network
 from djam_edge._files.tables.edges import read_edges
+from djam_edge._files.tables.findings import counted
 from djam_edge._files.tables.options import ReadOptions
 from djam_edge._files.tables.positions import read_positions
 from djam_edge._files.tables.readings import read_readings
-from djam_edge._files.tables.findings import counted
 from djam_edge._files.tables.types import DEFAULT_CHANNEL, Positions, Readings
 
 T = TypeVar("T")

@@ -26,9 +26,9 @@ from djam_edge._files.network.model import Network
 from djam_edge._files.reports import write_report
 from djam_edge._files.reports.diagnoses import main_reason, unchecked_notes
 from djam_edge._files.tables.estimates import write_estimates
+from djam_edge._files.tables.findings import counted
 from djam_edge._files.tables.options import ReadOptions
 from djam_edge._files.tables.readings import read_readings
-from djam_edge._files.tables.findings import counted
 from djam_edge._files.tables.types import Estimates, Readings
 
 _USUAL_SUSPECT_SHARE = 0.25

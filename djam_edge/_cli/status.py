@@ -15,14 +15,14 @@ from rich.live import Live
 from djam_edge._base.durations import parse_duration
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import check_outputs
-from djam_edge._site.broker.site import Access
 from djam_edge._cli.accept import accept_sensor
 from djam_edge._cli.options import INPUT_FILE, OUTPUT_FILE, checked_by
+from djam_edge._files.network.file import read_network
+from djam_edge._files.network.model import Network
+from djam_edge._site.broker.site import Access
 from djam_edge._site.monitor.showing import render, summary
 from djam_edge._site.monitor.snapshot import Snapshot, Verdict
 from djam_edge._site.monitor.watching import watching
-from djam_edge._files.network.file import read_network
-from djam_edge._files.network.model import Network
 from djam_edge._site.page.address import USUAL_ADDRESS, Address, parse_address
 from djam_edge._site.page.view import Action
 
@@ -106,7 +106,9 @@ def command(
             units = {name: channel.unit for name, channel in network.channels.items()}
             recorder = None
             if record_file:
-                from djam_edge._site.monitor.recording import Recorder  # it brings pandas, which is slow
+                from djam_edge._site.monitor.recording import (
+                    Recorder,  # it brings pandas, which is slow
+                )
 
                 check_outputs([record_file], [network_file, credentials_file, ca_file])
                 recorder = Recorder(record_file, len(units) > 1, network.step_s)
@@ -140,7 +142,9 @@ def _served(
     snapshots: Iterator[Snapshot], address: Address, network: Network, accept: Action
 ) -> Iterator[Snapshot]:
     """Each is shown on the page as it passes."""
-    from djam_edge._site.page.boards import Boards  # slow to import, and monitoring calls this often
+    from djam_edge._site.page.boards import (
+        Boards,  # slow to import, and monitoring calls this often
+    )
     from djam_edge._site.page.server import Server
 
     server, first = Server(address), next(snapshots)

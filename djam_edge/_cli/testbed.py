@@ -8,9 +8,9 @@ import click
 
 from djam_edge._cli.options import INPUT_FILE, progress, warn
 from djam_edge._cli.replay import Replay, replay_options
+from djam_edge._site.testbed.broker_choice import BrokerChoice
 from djam_edge._site.testbed.field import running_field
 from djam_edge._site.testbed.fleet import MAX_PROCESSES
-from djam_edge._site.testbed.broker_choice import BrokerChoice
 
 
 @click.command()

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from djam_edge._base.addresses import parse_broker
 from djam_edge._agent.settings import NodeSettings, Settings, format_for
+from djam_edge._base.addresses import parse_broker
 from djam_edge._base.errors import DjamError, suggestion
 from djam_edge._core.config import NodeConfig
 from djam_edge._files.network.model import Network

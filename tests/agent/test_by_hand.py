@@ -5,10 +5,10 @@ import json
 import pytest
 
 from djam_edge._agent.acceptance import AcceptToken, accept_command
-from djam_edge._site.broker.policy import OPERATOR, board_account
-from djam_edge._site.broker.site import Site
 from djam_edge._files.network.file import write_network
 from djam_edge._files.network.model import Channel
+from djam_edge._site.broker.policy import OPERATOR, board_account
+from djam_edge._site.broker.site import Site
 from support import sites
 from support.agents import READINGS, TOPICS
 from support.brokers import Listener, wait_for

@@ -12,8 +12,8 @@ import pytest
 
 from djam_edge._agent.access import Credentials, write_credentials
 from djam_edge._site.broker.site import secure_testbed
-from djam_edge._site.testbed.brokers import LOOPBACK, Mosquitto, free_port
 from djam_edge._site.testbed.broker_choice import running
+from djam_edge._site.testbed.brokers import LOOPBACK, Mosquitto, free_port
 from support.agents import BOARDS, TOPICS
 from support.brokers import Listener, make_broker, running_broker, wait_for
 from support.tools import lacking, require

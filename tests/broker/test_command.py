@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from djam_edge._agent.access import read_credentials
-from djam_edge._site.broker.policy import board_account
-from djam_edge._site.broker.site import Site
 from djam_edge._cli import djam
 from djam_edge._files.network.file import write_network
+from djam_edge._site.broker.policy import board_account
+from djam_edge._site.broker.site import Site
 from support.sites import farm, running_brokers
 
 GOLDEN = Path(__file__).parents[1] / "golden" / "site-secrets-1.json"

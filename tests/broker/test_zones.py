@@ -5,9 +5,9 @@ from contextlib import ExitStack
 import pytest
 
 from djam_edge._base.errors import DjamError
+from djam_edge._files.network.model import Zone
 from djam_edge._site.broker.policy import policies
 from djam_edge._site.broker.site import Site
-from djam_edge._files.network.model import Zone
 from support.brokers import wait_for
 from support.sites import (
     TOPICS,

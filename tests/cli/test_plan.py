@@ -9,9 +9,9 @@ import pytest
 from click.testing import CliRunner
 
 from djam_edge._cli import djam
+from djam_edge._estimation.node_configs import node_configs
 from djam_edge._files.network.file import read_network, write_network
 from djam_edge._files.network.model import Channel, Edge, Network, Sensor
-from djam_edge._estimation.node_configs import node_configs
 from support.fields import Field
 
 GOLDEN = Path(__file__).parents[1] / "golden"

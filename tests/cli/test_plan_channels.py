@@ -9,9 +9,9 @@ from click.testing import CliRunner
 
 from djam_edge._cli import djam
 from djam_edge._core.config import Status
-from djam_edge._files.network.file import read_network, write_network
 from djam_edge._estimation.node_configs import node_configs
 from djam_edge._estimation.simulation import simulate
+from djam_edge._files.network.file import read_network, write_network
 from support.agents import readings_of
 from support.fields import Field
 

@@ -3,11 +3,11 @@ from contextlib import ExitStack
 import pytest
 from click.testing import CliRunner
 
-from djam_edge._site.broker.policy import boards
-from djam_edge._site.broker.site import Site
 from djam_edge._cli import djam
 from djam_edge._core import node
 from djam_edge._files.network.file import write_network
+from djam_edge._site.broker.policy import boards
+from djam_edge._site.broker.site import Site
 from support.boards import running_boards
 from support.sites import running_brokers
 

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
+from djam_edge._estimation.node_configs import node_configs
 from djam_edge._site.deployment.bundle import agent_files
 from djam_edge._site.deployment.cores import Cores
 from djam_edge._site.deployment.onboard.compiler import architecture
 from djam_edge._site.deployment.onboard.wire import CORE
-from djam_edge._estimation.node_configs import node_configs
 from support.agents import shed
 from support.sites import await_estimates, client, farm, give_readings, simulated
 from support.tools import lacking, require

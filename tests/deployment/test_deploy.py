@@ -9,9 +9,9 @@ import pytest
 
 from djam_edge._agent.access import read_credentials
 from djam_edge._agent.home_assistant import discovery
+from djam_edge._core import node
 from djam_edge._site.broker.policy import all_brokers
 from djam_edge._site.broker.site import Site
-from djam_edge._core import node
 from support.brokers import Listener, running_broker, wait_for
 from support.sites import TOPICS, await_estimates, client, farm, give_readings, simulated
 from support.tools import DJAM, djam

@@ -7,8 +7,8 @@ import pytest
 
 from djam_edge import __version__
 from djam_edge._base.errors import DjamError
-from djam_edge._site.broker.site import Site
 from djam_edge._core import node
+from djam_edge._site.broker.site import Site
 from djam_edge._site.deployment.cores import Cores
 from djam_edge._site.deployment.fleet import check_ready, choose_boards
 from djam_edge._site.deployment.onboard.compiler import architecture

@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 
 from djam_edge._estimation.evaluation.neighbours import Neighbourhood
-from djam_edge._estimation.evaluation.planting import LASTING_FAULTS, Damage, plant_lasting, plant_short
+from djam_edge._estimation.evaluation.planting import (
+    LASTING_FAULTS,
+    Damage,
+    plant_lasting,
+    plant_short,
+)
 from djam_edge._estimation.evaluation.scoring import (
     Repair,
     Tally,

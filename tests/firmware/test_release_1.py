@@ -13,8 +13,8 @@ import pytest
 
 from djam_edge._core.config import LinkState, Receipt
 from djam_edge._core.node import Node
-from djam_edge._files.network.file import read_network
 from djam_edge._estimation.node_configs import node_configs
+from djam_edge._files.network.file import read_network
 from support.tools import require
 
 ROOT = Path(__file__).parents[2]

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from djam_edge._base.errors import DjamError
+from djam_edge._files.network.file import read_network
 from djam_edge._site.hub import history, hub
 from djam_edge._site.hub.history import History
 from djam_edge._site.hub.settings import Settings
-from djam_edge._files.network.file import read_network
 from support.house import DAY_S, HOUR_S, ROOMS, Site, announcement
 
 OK, LEARNING = ("ok", "none"), ("unchecked", "learning")

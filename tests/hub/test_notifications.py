@@ -84,7 +84,8 @@ def test_a_bad_url_is_refused_without_its_secret(url):
 
 def test_the_hub_loads_nothing_heavy_for_these_parts():
     script = (
-        "import sys; from djam_edge._site.hub import discovery, home_assistant, notifications, service;"
+        "import sys;"
+        "from djam_edge._site.hub import discovery, home_assistant, notifications, service;"
         "notifications.check_url('json://127.0.0.1');"
         "print({'apprise', 'numpy', 'pydantic', 'jinja2'} & set(sys.modules))"
     )

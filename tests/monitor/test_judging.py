@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from rich.console import Console
 
 from djam_edge._base.addresses import parse_broker
+from djam_edge._files.network.model import Network
 from djam_edge._site.monitor.judging import is_conclusive, judge
 from djam_edge._site.monitor.listening import Contact, Delivery
 from djam_edge._site.monitor.reports import Estimate, Reports
 from djam_edge._site.monitor.showing import render, summary
 from djam_edge._site.monitor.snapshot import EdgeView
-from djam_edge._files.network.model import Network
 
 MAIN, SPARE = parse_broker("mqtt://main"), parse_broker("mqtt://spare")
 GOLDEN = Path(__file__).parents[1] / "golden"

@@ -11,10 +11,10 @@ from itertools import combinations
 
 import pytest
 
-from djam_edge._site.broker.site import Site
-from djam_edge._site.monitor.watching import watching
 from djam_edge._files.network.file import write_network
 from djam_edge._files.network.model import Zone
+from djam_edge._site.broker.site import Site
+from djam_edge._site.monitor.watching import watching
 from djam_edge._site.testbed.brokers import Mosquitto, free_port
 from support.brokers import KINDS, Listener, make_broker, running_broker, wait_for
 from support.sites import farm, give_readings, running_agents, running_brokers, secure_url

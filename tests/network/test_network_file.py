@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from djam_edge import DjamError
+from djam_edge._estimation.node_configs import node_configs
 from djam_edge._files.network.file import read_network, write_network
 from djam_edge._files.network.model import Channel, Edge, Network, Sensor
-from djam_edge._estimation.node_configs import node_configs
 
 GOLDEN = Path(__file__).parents[1] / "golden/network-1.toml"
 TAGS = [(1152218919, 3824281589), (3490202059, 2296604144)]

@@ -174,6 +174,8 @@ def test_the_history_of_boards_thins_out_and_keeps_its_whole_span():
 
 
 def test_a_hub_with_its_page_loads_no_large_library():
-    script = "import sys, djam_edge._site.hub.live, djam_edge._site.page.server; print(*sys.modules)"
+    script = (
+        "import sys, djam_edge._site.hub.live, djam_edge._site.page.server; print(*sys.modules)"
+    )
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert {"flask", "numpy", "pandas", "pydantic"} & set(loaded) == {"flask"}

@@ -6,11 +6,11 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from djam_edge._core.config import Status
-from djam_edge._files.network.geometry import project
 from djam_edge._estimation.node_configs import edge_ends
 from djam_edge._estimation.planning import plan
 from djam_edge._estimation.planning.method import choose_method
 from djam_edge._estimation.planning.zones import assign_zones
+from djam_edge._files.network.geometry import project
 from djam_edge._files.tables.types import Positions
 from support.fields import Field, as_readings, ids, rms, run
 

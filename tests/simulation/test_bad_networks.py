@@ -10,10 +10,10 @@ import pytest
 
 import djam_edge as dj
 from djam_edge._core.config import LinkState, Receipt, Status
-from djam_edge._estimation.solvers.nodes import node_configs as problem_configs
 from djam_edge._estimation.node_configs import node_configs
-from djam_edge._estimation.simulation.field import run_field
 from djam_edge._estimation.simulation.boards import Simulation
+from djam_edge._estimation.simulation.field import run_field
+from djam_edge._estimation.solvers.nodes import node_configs as problem_configs
 from support.fields import Field, as_readings, rms, run
 from support.reference import random_weights
 
@@ -52,7 +52,9 @@ def random_problem(random, log_weights=(-1.5, 0.7)):
 
 def simulation_of(problem, method, faults=None, seed=0):
     configs = problem_configs(problem, method, 1e-9, HEARTBEAT_MS)
-    return Simulation({str(row): each for row, each in enumerate(configs)}, faults or dj.Faults(), seed)
+    return Simulation(
+        {str(row): each for row, each in enumerate(configs)}, faults or dj.Faults(), seed
+    )
 
 
 @pytest.mark.parametrize("seeds", BATCHES, ids=str)
@@ -184,9 +186,14 @@ def test_a_seed_replays_a_run_exactly():
     ],
 )
 def test_faults_happen_as_often_as_asked(faults, receipt, share):
-    simulation = simulation_of(dj.Problem(*random_problem(np.random.default_rng(0))), "djam", faults)
+    simulation = simulation_of(
+        dj.Problem(*random_problem(np.random.default_rng(0))), "djam", faults
+    )
     simulation.run(20_000_000)
-    sent, receipts = sum(frames for frames, _ in simulation.wiring.traffic()), simulation.wiring.receipts()
+    sent, receipts = (
+        sum(frames for frames, _ in simulation.wiring.traffic()),
+        simulation.wiring.receipts(),
+    )
     hit = sent - sum(receipts) if receipt is None else receipts[receipt]
     assert hit / sent == pytest.approx(share, abs=0.04)
 

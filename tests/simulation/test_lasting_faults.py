@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from djam_edge._core.config import Reason, Status
-from djam_edge._files.network.model import Channel
 from djam_edge._estimation.simulation import simulate
 from djam_edge._estimation.simulation.field import play, run_field
+from djam_edge._files.network.model import Channel
 from support.fields import STEP_S, Field, as_readings, rms, run
 
 ONSET, LATE = 50, slice(400, None)

@@ -14,8 +14,8 @@ from djam_edge._core.config import Status
 from djam_edge._estimation.node_configs import node_configs
 from djam_edge._estimation.planning import plan
 from djam_edge._estimation.simulation import simulate
-from djam_edge._site.agent_settings import agent_settings
 from djam_edge._files.tables.types import Positions, Readings
+from djam_edge._site.agent_settings import agent_settings
 from support.brokers import wait_for
 from support.tools import DJAM
 
@@ -23,6 +23,7 @@ READINGS = {"a": 20.0, "b": 20.3, "c": 20.1, "liar": 85.0, "dead/#1": np.nan}
 BOARDS = {"one": ["a", "liar"], "two": ["b", "dead/#1"], "three": ["c"]}
 TOPICS = Topics("shed")
 STEP_S, HEARTBEAT_S = 0.2, 0.3
+FLICKER = 0.002
 
 
 def readings_of(values, sensors, channels=("value",)):
@@ -43,7 +44,7 @@ def shed():
 
 
 class Shed:
-    """Its sensors never change, so the simulator's last step is the answer at any time."""
+    """Its sensors hardly change, so the simulator's last step is the answer at any time."""
 
     def __init__(self, folder):
         self.folder = folder
@@ -53,9 +54,12 @@ class Shed:
             table.memory_s = 0.5
         self.processes = {}
         replay = folder / "replay.csv"
-        pd.DataFrame([{"time": "2025-01-01"} | READINGS]).to_csv(replay, index=False)
+        # A held value keeps its first verdict, which depends on the order in which boards start.
+        rows = [READINGS, READINGS | {name: READINGS[name] + FLICKER for name in "abc"}]
+        pd.DataFrame([{"time": "2025-01-01"} | row for row in rows]).to_csv(replay, index=False)
         self.network.source = {"kind": "replay", "path": str(replay), "repeat": True}
-        run = simulate(self.network, readings_of([list(READINGS.values())] * 300, READINGS))
+        values = [list(row.values()) for row in rows] * 150
+        run = simulate(self.network, readings_of(values, READINGS))
         self.answer = {
             sensor: (run.estimate[-1, index, 0], Status(run.status[-1, index, 0]).name.lower())
             for index, sensor in enumerate(READINGS)

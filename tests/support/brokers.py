@@ -8,7 +8,13 @@ from contextlib import contextmanager
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from djam_edge._site.testbed.brokers import LOOPBACK, Embedded, Mosquitto, free_port, open_configuration
+from djam_edge._site.testbed.brokers import (
+    LOOPBACK,
+    Embedded,
+    Mosquitto,
+    free_port,
+    open_configuration,
+)
 from support.tools import require
 
 KINDS = ["embedded", "mosquitto"]

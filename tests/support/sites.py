@@ -10,13 +10,13 @@ import pandas as pd
 from djam_edge._agent.access import read_credentials
 from djam_edge._agent.settings import dump_settings
 from djam_edge._base.topics import Topics
-from djam_edge._site.broker.policy import DASHBOARD, all_brokers, boards
-from djam_edge._files.network.model import Edge, Mqtt
 from djam_edge._estimation.node_configs import node_configs
 from djam_edge._estimation.planning import plan
 from djam_edge._estimation.simulation import simulate
-from djam_edge._site.agent_settings import agent_settings
+from djam_edge._files.network.model import Edge, Mqtt
 from djam_edge._files.tables.types import Positions, Readings
+from djam_edge._site.agent_settings import agent_settings
+from djam_edge._site.broker.policy import DASHBOARD, all_brokers, boards
 from djam_edge._site.testbed.brokers import Mosquitto, free_port
 from support.brokers import Listener, wait_for
 from support.tools import DJAM, require

@@ -16,13 +16,13 @@ from click.testing import CliRunner
 from djam_edge._agent.access import Credentials, write_credentials
 from djam_edge._base.errors import DjamError
 from djam_edge._cli import djam as command_line
-from djam_edge._files.network.file import write_network
 from djam_edge._estimation.planning import plan
 from djam_edge._estimation.simulation import simulate
+from djam_edge._files.network.file import write_network
 from djam_edge._files.tables.types import Positions
+from djam_edge._site.testbed.broker_choice import BrokerChoice, open_broker, running
 from djam_edge._site.testbed.brokers import Mosquitto, free_port
 from djam_edge._site.testbed.field import running_field
-from djam_edge._site.testbed.broker_choice import BrokerChoice, open_broker, running
 from support.agents import READINGS, TOPICS, readings_of, shed
 from support.brokers import KINDS, Listener, running_broker, wait_for
 from support.tools import DJAM, djam, require

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 
 from djam_edge._agent.sources.base import NoReading, NotYet, Source
-from djam_edge._base.source_tables import SourceTable, check_source, source_topics
 from djam_edge._base.errors import DjamError
+from djam_edge._base.source_tables import SourceTable, check_source, source_topics
 
 log = logging.getLogger("djam.sources")
 

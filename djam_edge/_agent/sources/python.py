@@ -17,8 +17,8 @@ from pathlib import Path
 from weakref import WeakValueDictionary
 
 from djam_edge._agent.sources.base import NoReading, SampledSource, Source
-from djam_edge._base.source_tables import SourceTable
 from djam_edge._base.errors import DjamError
+from djam_edge._base.source_tables import SourceTable
 
 _LEAST_TIMEOUT_S = 60.0  # the first call has to import the drivers, perhaps on a Pi Zero
 _LEAVING_S = 1.0

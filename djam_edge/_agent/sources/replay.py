@@ -14,8 +14,8 @@ from typing import TextIO
 
 from djam_edge._agent.sources.base import NoReading, Source
 from djam_edge._agent.sources.payloads import number
-from djam_edge._base.source_tables import SourceTable
 from djam_edge._base.errors import DjamError, suggestion
+from djam_edge._base.source_tables import SourceTable
 
 MAX_ROWS = 1_000_000
 _BLANKS = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null", "unavailable", "unknown"}

@@ -18,8 +18,8 @@ from djam_edge._estimation.cleaning.frames import Shaped, as_wide, shaped
 from djam_edge._estimation.cleaning.networks import Network, load_network
 from djam_edge._estimation.cleaning.results import Cleaned
 from djam_edge._estimation.cleaning.running import fit_despite_faults, run
-from djam_edge._files.network import model
 from djam_edge._estimation.planning import planner
+from djam_edge._files.network import model
 from djam_edge._files.tables.options import ReadOptions
 from djam_edge._files.tables.positions import read_positions
 from djam_edge._files.tables.progress import progress

@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from djam_edge._base.errors import DjamError, suggestion
+from djam_edge._core.config import Reason, Status
 from djam_edge._estimation.cleaning.frames import Shaped
 from djam_edge._estimation.cleaning.networks import Network
-from djam_edge._core.config import Reason, Status
 from djam_edge._files.reports import write_report
 from djam_edge._files.tables.types import Estimates
 

@@ -8,12 +8,12 @@ from threading import Event
 import numpy as np
 from scipy import ndimage
 
-from djam_edge._estimation.cleaning.hindsight import combine, predictors, refine
 from djam_edge._core.config import Reason, Status
-from djam_edge._files.network.model import Network, for_channel
+from djam_edge._estimation.cleaning.hindsight import combine, predictors, refine
 from djam_edge._estimation.planning.planner import plan
 from djam_edge._estimation.planning.robust import Flags, Floats, typical
 from djam_edge._estimation.simulation.lockstep import Lockstep, Pass
+from djam_edge._files.network.model import Network, for_channel
 from djam_edge._files.tables.types import Estimates, Positions, Readings
 
 Advance = Callable[[int], None]

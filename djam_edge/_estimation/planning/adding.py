@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from djam_edge._base.errors import listing
-from djam_edge._files.network.model import FORMAT, Channel, Edge, Network, for_channel
 from djam_edge._estimation.planning.planner import Table, checked, plan
 from djam_edge._estimation.planning.replanning import by_channel, recall_sensors
+from djam_edge._files.network.model import FORMAT, Channel, Edge, Network, for_channel
 from djam_edge._files.tables.types import Positions, Readings
 
 _OF_ALL_CHANNELS = {"x", "y", "lat", "lon", "elevation", "board", "zone", "channels", "between"}

@@ -7,15 +7,19 @@ import numpy as np
 from scipy import sparse
 
 from djam_edge._base.errors import listing
-from djam_edge._files.network.model import Channel
 from djam_edge._estimation.node_configs import symmetric
-from djam_edge._estimation.planning.screening import CleanHistory, clean
 from djam_edge._estimation.planning.graph import Neighbourhoods, Pairs, lengths
-from djam_edge._estimation.planning.oddities import describe_oddities, find_unpredicted, mostly_pinned
+from djam_edge._estimation.planning.oddities import (
+    describe_oddities,
+    find_unpredicted,
+    mostly_pinned,
+)
 from djam_edge._estimation.planning.residuals import ResidualFit, fit_residuals
 from djam_edge._estimation.planning.robust import Floats
 from djam_edge._estimation.planning.scale import find_scale
+from djam_edge._estimation.planning.screening import CleanHistory, clean
 from djam_edge._estimation.planning.shares import GapCovariances, fit_shares
+from djam_edge._files.network.model import Channel
 
 _DEFAULT_SD = Channel().sd
 # Less has not shown how the sensors part company, by sun or by night. Nodes then learn the rest.

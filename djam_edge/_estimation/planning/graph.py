@@ -10,9 +10,9 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay, KDTree
 
 from djam_edge._base.errors import DjamError
-from djam_edge._files.network.geometry import project
 from djam_edge._estimation.planning.oddities import standardised
 from djam_edge._estimation.planning.robust import Floats, Indices, median, typical
+from djam_edge._files.network.geometry import project
 from djam_edge._files.tables.types import Positions
 
 Pairs = NDArray[np.intp]

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from djam_edge._files.network.model import Method, Network
 from djam_edge._estimation.simulation.field import run_field
+from djam_edge._files.network.model import Method, Network
 from djam_edge._files.tables.types import Readings
 
 _STEPS = 12

@@ -5,7 +5,6 @@ from scipy.signal import correlate
 from scipy.stats import rankdata
 
 from djam_edge._base.durations import format_duration
-from djam_edge._estimation.planning.screening import CleanHistory
 from djam_edge._estimation.planning.robust import (
     Flags,
     Floats,
@@ -16,6 +15,7 @@ from djam_edge._estimation.planning.robust import (
     sds,
     typical,
 )
+from djam_edge._estimation.planning.screening import CleanHistory
 
 _UNRELATED, _RELATED, _ALIKE = 0.35, 0.6, 0.85
 """Correlations."""

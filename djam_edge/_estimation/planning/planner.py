@@ -8,13 +8,13 @@ import numpy as np
 from pydantic import ValidationError
 
 from djam_edge._base.errors import DjamError, listing
-from djam_edge._files.network.checks import check_network, explain
-from djam_edge._files.network.file import usual_heartbeat_s
-from djam_edge._files.network.model import AMPLE_HISTORY_STEPS, Channel, Network
 from djam_edge._estimation.planning.fitting import ChannelFit, ChannelHistory
 from djam_edge._estimation.planning.graph import Neighbourhoods, Pairs, connect, find_neighbourhoods
 from djam_edge._estimation.planning.oddities import find_isolated
 from djam_edge._estimation.planning.robust import Floats
+from djam_edge._files.network.checks import check_network, explain
+from djam_edge._files.network.file import usual_heartbeat_s
+from djam_edge._files.network.model import AMPLE_HISTORY_STEPS, Channel, Network
 from djam_edge._files.tables.types import DEFAULT_CHANNEL, Positions, Readings
 
 GivenEdges = Sequence[tuple[str, str, float | None]]

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from djam_edge._base.errors import DjamError, listing
-from djam_edge._files.network.file import usual_heartbeat_s
-from djam_edge._files.network.model import FORMAT, Channel, Network, Sensor, for_channel
 from djam_edge._estimation.planning.planner import Table, checked
 from djam_edge._estimation.planning.robust import Floats
+from djam_edge._files.network.file import usual_heartbeat_s
+from djam_edge._files.network.model import FORMAT, Channel, Network, Sensor, for_channel
 from djam_edge._files.tables.matching import sensor_names
 from djam_edge._files.tables.types import DEFAULT_CHANNEL, Positions, Readings
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from djam_edge._estimation.planning.screening import CleanHistory, runs
 from djam_edge._estimation.planning.robust import Floats, mean, median, quantile, typical, variances
+from djam_edge._estimation.planning.screening import CleanHistory, runs
 
 _HOUR_S = 3600
 _MEMORY_LAG_HOURS, _SLOW_HOURS = 2, 24

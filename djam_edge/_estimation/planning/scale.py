@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from djam_edge._files.network.model import Channel
 from djam_edge._estimation.planning.robust import Flags, Floats, median, typical
+from djam_edge._files.network.model import Channel
 
 # Matched against "name unit".
 _PERCENT = re.compile(r"%|(?<!abs)(?<!abs.)(?<!absolute.)humid(?!.*g/)|\brh\b", re.IGNORECASE)

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from scipy.stats import theilslopes
 
-from djam_edge._files.network.model import Channel
 from djam_edge._estimation.planning.robust import (
     Flags,
     Floats,
@@ -25,6 +24,7 @@ from djam_edge._estimation.planning.robust import (
     usual_levels,
 )
 from djam_edge._estimation.planning.scale import Scale, find_scale, resolution_of
+from djam_edge._files.network.model import Channel
 
 _BLOCKS = 12
 _FAR_SDS, _NEAR_SDS = 5, 3

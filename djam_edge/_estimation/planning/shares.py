@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from djam_edge._estimation.planning.screening import CleanHistory
 from djam_edge._estimation.planning.robust import Floats, Indices, mean
+from djam_edge._estimation.planning.screening import CleanHistory
 
 _FOLDS = 4
 _RIDGES = (0.02, 0.05, 0.15, 0.5, 2.0)

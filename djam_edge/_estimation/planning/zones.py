@@ -3,11 +3,11 @@
 import numpy as np
 
 from djam_edge._base.errors import DjamError
-from djam_edge._files.network.geometry import metres
-from djam_edge._files.network.model import Network, Zone
 from djam_edge._estimation.node_configs import edge_ends
 from djam_edge._estimation.planning.graph import Pairs
 from djam_edge._estimation.planning.robust import Floats
+from djam_edge._files.network.geometry import metres
+from djam_edge._files.network.model import Network, Zone
 
 _DIRECTIONS = [np.array([np.cos(turn), np.sin(turn)]) for turn in np.arange(12) * np.pi / 6]
 

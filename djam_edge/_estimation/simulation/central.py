@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from djam_edge._estimation.node_configs import weight_matrix
+from djam_edge._estimation.simulation.field import play
 from djam_edge._estimation.solvers.losses import Huber
 from djam_edge._estimation.solvers.problem import Problem, solve
 from djam_edge._files.network.model import Network
-from djam_edge._estimation.node_configs import weight_matrix
-from djam_edge._estimation.simulation.field import play
 from djam_edge._files.tables.types import Readings
 
 _NEVER_CLIPPED = 1e30
@@ -37,5 +37,7 @@ def central_optimum(network: Network, readings: Readings) -> NDArray[np.float64]
                 noise_sd=noise_sd,
             )
             best = solve(Problem(graph, loss))
-            optimum[step, :, channel] = [simulation.wiring.value(i, channel, best[i]) for i in boards]
+            optimum[step, :, channel] = [
+                simulation.wiring.value(i, channel, best[i]) for i in boards
+            ]
     return optimum

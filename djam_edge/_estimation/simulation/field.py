@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from djam_edge._core.config import ESTIMATE_FIELDS
-from djam_edge._files.network.model import Network
 from djam_edge._estimation.node_configs import node_configs
-from djam_edge._estimation.simulation.faults import Faults
 from djam_edge._estimation.simulation.boards import Simulation
+from djam_edge._estimation.simulation.faults import Faults
+from djam_edge._files.network.model import Network
 from djam_edge._files.tables.types import Estimates, Readings
 
 

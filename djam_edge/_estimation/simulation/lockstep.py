@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from djam_edge._core.network import Wiring
 from djam_edge._core.node import Node
-from djam_edge._files.network.model import Network
 from djam_edge._estimation.node_configs import node_configs
 from djam_edge._estimation.simulation.boards import far_ends
+from djam_edge._files.network.model import Network
 
 Floats = NDArray[np.float64]
 

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from djam_edge._base.errors import DjamError
+from djam_edge._estimation.simulation.boards import Simulation
+from djam_edge._estimation.simulation.faults import Faults
 from djam_edge._estimation.solvers.checks import scalar, whole
 from djam_edge._estimation.solvers.nodes import node_configs
 from djam_edge._estimation.solvers.problem import Problem
-from djam_edge._estimation.simulation.faults import Faults
-from djam_edge._estimation.simulation.boards import Simulation
 
 _HEARTBEAT_MS = 30_000
 _LONGEST_S = 1e9
@@ -60,4 +60,6 @@ def simulate_nodes(
         simulation.heal()
     simulation.run(round(1000 * duration_s))
     messages, sizes = np.array(simulation.wiring.traffic()).T
-    return NodeRun(simulation.estimates()[..., 1].reshape(problem._loss.shape).copy(), messages, sizes)
+    return NodeRun(
+        simulation.estimates()[..., 1].reshape(problem._loss.shape).copy(), messages, sizes
+    )

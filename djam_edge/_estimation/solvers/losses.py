@@ -11,7 +11,14 @@ from scipy.special import expit
 
 from djam_edge._base.errors import DjamError
 from djam_edge._core.config import MAX_DIMENSION
-from djam_edge._estimation.solvers.checks import Floats, by_node, check, first_fault, numbers, row_labels
+from djam_edge._estimation.solvers.checks import (
+    Floats,
+    by_node,
+    check,
+    first_fault,
+    numbers,
+    row_labels,
+)
 from djam_edge._estimation.solvers.graph import Graph
 
 PerNode = Sequence[ArrayLike] | NDArray[Any]

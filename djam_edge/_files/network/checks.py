@@ -7,8 +7,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from djam_edge._base.addresses import parse_broker
-from djam_edge._base.source_tables import channel_sources
 from djam_edge._base.errors import DjamError, suggestion
+from djam_edge._base.source_tables import channel_sources
 from djam_edge._core.config import MAX_DIMENSION, MAX_LINKS
 from djam_edge._files.network.model import Channel, Edge, Mqtt, Network, Sensor, Table, Zone
 

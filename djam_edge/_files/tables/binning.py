@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from djam_edge._base.durations import format_duration
 from djam_edge._base.errors import DjamError
 from djam_edge._files.tables.cells.stamps import DAY_US, SECOND_US
-from djam_edge._files.tables.months import MonthGrid, month_grid
 from djam_edge._files.tables.findings import counted
+from djam_edge._files.tables.months import MonthGrid, month_grid
 from djam_edge._files.tables.series import Series
 
 MAX_CELLS = 100_000_000

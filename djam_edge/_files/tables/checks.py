@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from djam_edge._base.errors import DjamError, listing
 from djam_edge._files.tables.binning import spell_time
 from djam_edge._files.tables.cells.stamps import is_time
+from djam_edge._files.tables.findings import Findings, counted
 from djam_edge._files.tables.matching import Expected, folded
 from djam_edge._files.tables.options import ReadOptions
-from djam_edge._files.tables.findings import Findings, counted
 from djam_edge._files.tables.roles.file_names import (
     file_title,
     folder_title,

@@ -21,9 +21,9 @@ from djam_edge._files.tables.decode.sheet import Sheet, WrongKindOfFile
 from djam_edge._files.tables.find.logs import Log, read_logs
 from djam_edge._files.tables.find.table import MissingColumn, clean_name
 from djam_edge._files.tables.find.times import OpenDateOrder
+from djam_edge._files.tables.findings import Findings
 from djam_edge._files.tables.matching import Expected, folded
 from djam_edge._files.tables.options import ReadOptions
-from djam_edge._files.tables.findings import Findings
 from djam_edge._files.tables.roles.file_names import (
     file_title,
     folder_title,

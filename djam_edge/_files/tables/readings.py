@@ -21,10 +21,10 @@ from djam_edge._base.errors import DjamError, listing
 from djam_edge._files.tables.binning import binned, choose_grid, utc_times, without_strays
 from djam_edge._files.tables.cells.stamps import SECOND_US
 from djam_edge._files.tables.checks import check_repeats, warn_of_oddities, with_quantities_apart
+from djam_edge._files.tables.findings import Findings
 from djam_edge._files.tables.folders import read_file_or_folder
 from djam_edge._files.tables.matching import Expected, channel_names, sensor_names
 from djam_edge._files.tables.options import ReadOptions
-from djam_edge._files.tables.findings import Findings
 from djam_edge._files.tables.series import Series
 from djam_edge._files.tables.types import Readings
 

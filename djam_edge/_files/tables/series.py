@@ -12,9 +12,9 @@ from djam_edge._files.tables import vocabulary
 from djam_edge._files.tables.cells.stamps import NO_TIME
 from djam_edge._files.tables.decode.sheet import BLANKS, Indices, members_of
 from djam_edge._files.tables.find.table import Table, clean_name
+from djam_edge._files.tables.findings import Findings, counted
 from djam_edge._files.tables.matching import Expected
 from djam_edge._files.tables.options import ReadOptions
-from djam_edge._files.tables.findings import Findings, counted
 from djam_edge._files.tables.roles.file_names import sensor_of_file
 from djam_edge._files.tables.roles.layout import Columns, Layout
 from djam_edge._files.tables.roles.quantities import plain_unit

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from djam_edge._base.addresses import Broker, parse_broker
 from djam_edge._base.errors import DjamError
-from djam_edge._site.broker.site import Access, Site
 from djam_edge._site.agent_settings import brokers_of
+from djam_edge._site.broker.site import Access, Site
 
 
 class Route(NamedTuple):

@@ -20,6 +20,7 @@ from djam_edge._agent.access import Credentials, write_credentials
 from djam_edge._base.addresses import Broker
 from djam_edge._base.errors import DjamError, suggestion
 from djam_edge._base.files import write_atomically
+from djam_edge._files.network.model import Mqtt, Network
 from djam_edge._site.broker.mosquitto import ADDITIONS, CONFIGURATION, broker_files
 from djam_edge._site.broker.policy import (
     DASHBOARD,
@@ -31,7 +32,6 @@ from djam_edge._site.broker.policy import (
     policies,
 )
 from djam_edge._site.broker.store import Store, read_store
-from djam_edge._files.network.model import Mqtt, Network
 
 
 class Access(NamedTuple):

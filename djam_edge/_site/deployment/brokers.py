@@ -3,14 +3,14 @@
 from urllib.parse import urlsplit
 
 from djam_edge._base.addresses import Broker
+from djam_edge._files.network.model import Network
 from djam_edge._site.broker.mosquitto import ADDITIONS, CONFIGURATION, broker_files
 from djam_edge._site.broker.policy import all_brokers, boards, policies
 from djam_edge._site.broker.site import Site
 from djam_edge._site.broker.store import read_store
 from djam_edge._site.deployment.bundle import unit
-from djam_edge._site.deployment.parallel import ParallelSsh
 from djam_edge._site.deployment.onboard.broker_service import HOME, USER
-from djam_edge._files.network.model import Network
+from djam_edge._site.deployment.parallel import ParallelSsh
 
 _LIMIT_S = 300
 
@@ -38,7 +38,9 @@ def install_brokers(site: Site, parallel_ssh: ParallelSsh) -> None:
 
 def remove_brokers(network: Network, parallel_ssh: ParallelSsh) -> None:
     brokers = {str(broker): broker for broker in all_brokers(network)}
-    parallel_ssh.finish(brokers, lambda url: _ask(parallel_ssh, network, brokers[url], "remove_broker"))
+    parallel_ssh.finish(
+        brokers, lambda url: _ask(parallel_ssh, network, brokers[url], "remove_broker")
+    )
 
 
 def broker_unit(network: Network, configuration: str) -> str:
@@ -50,11 +52,15 @@ def _service_name(network: Network, broker: Broker) -> str:
     return f"djam-{network.name}.broker-{broker.port}"
 
 
-def _ask(parallel_ssh: ParallelSsh, network: Network, broker: Broker, action: str, **arguments: object) -> str:
+def _ask(
+    parallel_ssh: ParallelSsh, network: Network, broker: Broker, action: str, **arguments: object
+) -> str:
     destination = _destination(network, broker)
     parallel_ssh.observer.working(str(broker), f"on {destination}")
     return str(
-        parallel_ssh.ask(destination, action, _LIMIT_S, name=_service_name(network, broker), **arguments)
+        parallel_ssh.ask(
+            destination, action, _LIMIT_S, name=_service_name(network, broker), **arguments
+        )
     )
 
 

@@ -9,14 +9,14 @@ from string import Template
 
 from djam_edge._agent.settings import dump_settings
 from djam_edge._base.source_tables import source_groups
+from djam_edge._core.config import NodeConfig
+from djam_edge._files.network.model import Network
+from djam_edge._site.agent_settings import agent_settings
 from djam_edge._site.broker.policy import sources
 from djam_edge._site.broker.site import Access
-from djam_edge._core.config import NodeConfig
 from djam_edge._site.deployment.onboard.agent_service import USER
 from djam_edge._site.deployment.onboard.releases import HOME
 from djam_edge._site.deployment.onboard.wire import AUTHORITY, CREDENTIALS, SETTINGS, UNIT, Survey
-from djam_edge._files.network.model import Network
-from djam_edge._site.agent_settings import agent_settings
 
 _AGENT = ["__init__.py", "__main__.py", "_agent", "_base", "_core/__init__.py", "_core/config.py"]
 _MEMORY_MIB = 96

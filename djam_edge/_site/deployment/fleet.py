@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 
 from djam_edge._base.errors import DjamError, listing, suggestion
+from djam_edge._estimation.node_configs import node_configs
+from djam_edge._files.network.model import Network
 from djam_edge._site.broker.policy import board_account, boards, brokers, sources
 from djam_edge._site.broker.site import Site
 from djam_edge._site.broker.store import read_store
 from djam_edge._site.deployment.bundle import bundle
 from djam_edge._site.deployment.cores import WORKSTATION, Cores
-from djam_edge._site.deployment.parallel import ParallelSsh
 from djam_edge._site.deployment.onboard.releases import digest
 from djam_edge._site.deployment.onboard.wire import (
     AUTHORITY,
@@ -21,8 +22,7 @@ from djam_edge._site.deployment.onboard.wire import (
     Survey,
     pack,
 )
-from djam_edge._files.network.model import Network
-from djam_edge._estimation.node_configs import node_configs
+from djam_edge._site.deployment.parallel import ParallelSsh
 
 _SURVEY_LIMIT_S = 300  # it may have to wait for another deployment
 _INSTALL_LIMIT_S = 600
@@ -152,7 +152,9 @@ class Fleet:
             if (first := first_names.setdefault(surveys[board]["machine"], board)) != board:
                 del surveys[board]
                 mend = "Give all of its sensors the same `board`."
-                self.parallel_ssh.observer.failed(board, f"It is the same machine as {first}. {mend}")
+                self.parallel_ssh.observer.failed(
+                    board, f"It is the same machine as {first}. {mend}"
+                )
         return surveys
 
     def _install(
@@ -191,4 +193,6 @@ class Fleet:
 
     def _ask(self, board: str, action: str, **arguments: object) -> object:
         limit_s = _INSTALL_LIMIT_S + self.wait_s
-        return self.parallel_ssh.ask(board, action, limit_s, network=self.site.network.name, **arguments)
+        return self.parallel_ssh.ask(
+            board, action, limit_s, network=self.site.network.name, **arguments
+        )

@@ -20,7 +20,13 @@ from djam_edge._site.hub.hub import Hub
 from djam_edge._site.hub.live import Live
 from djam_edge._site.hub.page import HubSource
 from djam_edge._site.hub.settings import read_settings, update_settings
-from djam_edge._site.testbed.brokers import LOOPBACK, Embedded, Mosquitto, free_port, open_configuration
+from djam_edge._site.testbed.brokers import (
+    LOOPBACK,
+    Embedded,
+    Mosquitto,
+    free_port,
+    open_configuration,
+)
 
 _TICK_MS = 333
 _PAST_S = 7 * 86400

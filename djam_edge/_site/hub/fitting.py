@@ -18,20 +18,20 @@ import numpy as np
 import pandas as pd
 
 from djam_edge._agent.settings import fingerprint
-from djam_edge._base.source_tables import check_source
 from djam_edge._base.errors import DjamError
+from djam_edge._base.source_tables import check_source
 from djam_edge._core.config import Reason
+from djam_edge._estimation.node_configs import node_configs
+from djam_edge._estimation.planning.planner import checked, plan
+from djam_edge._estimation.planning.robust import Floats
+from djam_edge._files.network.file import usual_heartbeat_s, write_network
+from djam_edge._files.network.geometry import metres
+from djam_edge._files.network.model import Channel, Network
+from djam_edge._files.tables.types import Positions, Readings
 from djam_edge._site.hub.events import SILENT
 from djam_edge._site.hub.history import Reader, reading
 from djam_edge._site.hub.plans import Member, Plan, PlannedNode, PlannedSensor, Request
 from djam_edge._site.hub.quantities import RANGES, UNITS
-from djam_edge._files.network.file import usual_heartbeat_s, write_network
-from djam_edge._files.network.geometry import metres
-from djam_edge._files.network.model import Channel, Network
-from djam_edge._estimation.node_configs import node_configs
-from djam_edge._estimation.planning.planner import checked, plan
-from djam_edge._estimation.planning.robust import Floats
-from djam_edge._files.tables.types import Positions, Readings
 
 Table = dict[str, Any]
 

@@ -16,12 +16,12 @@ from pathlib import Path
 
 from djam_edge import __version__
 from djam_edge._agent.access import tls_context
-from djam_edge._base.addresses import parse_broker
 from djam_edge._agent.connection import Connection
 from djam_edge._agent.home_assistant import BIRTH_TOPIC
 from djam_edge._agent.log import OnceLog, log, log_to_stderr
 from djam_edge._agent.loop import NEVER_MS, Loop
 from djam_edge._agent.session import Login
+from djam_edge._base.addresses import parse_broker
 from djam_edge._base.errors import DjamError
 from djam_edge._base.topics import ANY, Topics
 from djam_edge._site.hub import folder as files

@@ -5,9 +5,9 @@ from contextlib import closing, suppress
 
 from djam_edge._agent.acceptance import accept_command
 from djam_edge._agent.access import read_credentials, tls_context
-from djam_edge._base.addresses import Broker
 from djam_edge._agent.loop import Loop, now_ms
 from djam_edge._agent.session import Login, Session
+from djam_edge._base.addresses import Broker
 from djam_edge._base.errors import DjamError
 from djam_edge._base.topics import OFFLINE, ONLINE, Topics
 from djam_edge._site.broker.clients import Route

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt
 
-from djam_edge._base.addresses import Broker
 from djam_edge._base import topics
-from djam_edge._site.monitor.listening import Contact, Delivery, Event
+from djam_edge._base.addresses import Broker
 from djam_edge._files.network.model import Network
+from djam_edge._site.monitor.listening import Contact, Delivery, Event
 
 NO_ANSWER = "it has not answered."
 # A node that moves to another broker deletes its word on this one.

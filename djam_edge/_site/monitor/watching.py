@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 from djam_edge._agent.access import read_credentials
 from djam_edge._agent.settings import fingerprint
 from djam_edge._base.topics import ANY, Topics
+from djam_edge._estimation.node_configs import node_configs
+from djam_edge._files.network.model import Network
 from djam_edge._site.broker.clients import route
 from djam_edge._site.broker.policy import DASHBOARD
 from djam_edge._site.broker.site import Access, Site
@@ -17,8 +19,6 @@ from djam_edge._site.monitor.judging import is_conclusive, judge
 from djam_edge._site.monitor.listening import Delivery, Event, listening
 from djam_edge._site.monitor.reports import NO_ANSWER, Reports
 from djam_edge._site.monitor.snapshot import Snapshot
-from djam_edge._files.network.model import Network
-from djam_edge._estimation.node_configs import node_configs
 
 if TYPE_CHECKING:
     from djam_edge._site.monitor.recording import Recorder

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from djam_edge._agent.access import read_credentials, tls_context
-from djam_edge._base.addresses import Broker, parse_broker
 from djam_edge._agent.one_shot import connect_once
+from djam_edge._base.addresses import Broker, parse_broker
 from djam_edge._base.errors import DjamError, listing
 from djam_edge._base.topics import ANY, ONLINE, Topics
 from djam_edge._files.network.model import Network
@@ -88,7 +88,9 @@ def open_secure_broker(choice: BrokerChoice, network: Network) -> Iterator[Runni
         site, broker = secure_testbed(network, Path(folder), free_port())
         mosquitto = Mosquitto(site.configuration(broker), broker.port)
         with running(mosquitto):
-            yield RunningBroker("Mosquitto with TLS and an ACL", str(broker), mosquitto.revive, site.access)
+            yield RunningBroker(
+                "Mosquitto with TLS and an ACL", str(broker), mosquitto.revive, site.access
+            )
 
 
 @contextmanager

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from djam_edge._core.config import ESTIMATE_FIELDS
-from djam_edge._files.network.model import Network
 from djam_edge._estimation.node_configs import node_configs
-from djam_edge._site.agent_settings import agent_settings
+from djam_edge._files.network.model import Network
 from djam_edge._files.tables.types import Estimates, Readings
+from djam_edge._site.agent_settings import agent_settings
+from djam_edge._site.testbed.broker_choice import BrokerChoice, open_broker, open_secure_broker
 from djam_edge._site.testbed.fleet import Fleet, running_fleet, share_out
-from djam_edge._site.testbed.broker_choice import BrokerChoice, open_secure_broker, open_broker
 
 # A step may take longer here than on boards, and heartbeats within it would keep it from rest.
 _SHORTEST_HEARTBEAT_MS = 90_000
@@ -94,7 +94,9 @@ def running_field(
                 "" if len(shares) == len(configs) else f", {len(shares[0])} to a process,"
             )
             yield FieldBed(
-                fleet, readings, f"{len(configs):,} agents{in_processes} on {running_broker.description}"
+                fleet,
+                readings,
+                f"{len(configs):,} agents{in_processes} on {running_broker.description}",
             )
 
 

@@ -113,8 +113,8 @@ class Fleet:
             if time.monotonic() > deadline_s:
                 raise DjamError(
                     f"The agents have not come to rest in {patience_s:g} s. Still waiting for "
-                    f"{listing(self._quiescence.awaited())}. Check that the broker runs, and that it "
-                    "lets them read and write their edges."
+                    f"{listing(self._quiescence.awaited())}. Check that the broker runs, and "
+                    "that it lets them read and write their edges."
                 )
             for key, _ in self._selector.select(_LOOK_EVERY_S):
                 key.data()

@@ -13,8 +13,8 @@ from djam_edge._estimation.solvers.checks import scalar, whole
 from djam_edge._estimation.solvers.nodes import node_configs
 from djam_edge._estimation.solvers.problem import Problem
 from djam_edge._estimation.solvers.runs import Run
-from djam_edge._site.testbed.fleet import running_fleet, share_out
 from djam_edge._site.testbed.broker_choice import BrokerChoice, open_broker
+from djam_edge._site.testbed.fleet import running_fleet, share_out
 
 
 def run_agents(
@@ -64,13 +64,17 @@ def run_agents(
                 state_folder=None,
                 home_assistant=False,
                 nodes={
-                    name: NodeSettings(brokers=[running_broker.url], source=None, config=configs[name])
+                    name: NodeSettings(
+                        brokers=[running_broker.url], source=None, config=configs[name]
+                    )
                     for name in names
                 },
             )
             for names in shares
         ]
-        with running_fleet(settings, logging.getLogger("djam").warning, running_broker.tend) as fleet:
+        with running_fleet(
+            settings, logging.getLogger("djam").warning, running_broker.tend
+        ) as fleet:
             by_name = fleet.come_to_rest(patience_s)
     reports = [by_name[name] for name in configs]
     models = np.array([report.estimates for report in reports])[..., 1]

@@ -16,8 +16,8 @@ from write_plan import network_and_sensor
 
 from djam_edge._core.config import NodeConfig, Status
 from djam_edge._core.node import Node
-from djam_edge._files.network.model import Network
 from djam_edge._estimation.node_configs import node_configs
+from djam_edge._files.network.model import Network
 
 STEPS = 32
 STEPS_BETWEEN_SAVES = 16  # as in main.c

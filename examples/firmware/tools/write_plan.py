@@ -9,9 +9,9 @@ from pathlib import Path
 
 from djam_edge._base.errors import DjamError, suggestion
 from djam_edge._base.topics import Topics
+from djam_edge._estimation.node_configs import node_configs
 from djam_edge._files.network.file import read_network
 from djam_edge._files.network.model import Network
-from djam_edge._estimation.node_configs import node_configs
 
 
 def plan_header(network: Network, sensor: str) -> str:

@@ -9,7 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from djam_edge._base.errors import DjamError
-from djam_edge._files.tables.decode.sheet import Sheet, WrongKindOfFile, refuse_oversize, sheet_of, spelt
+from djam_edge._files.tables.decode.sheet import (
+    Sheet,
+    WrongKindOfFile,
+    refuse_oversize,
+    sheet_of,
+    spelt,
+)
 from djam_edge._files.tables.writing import import_arrow
 
 _MOST_TEXT_BYTES = 2**30

@@ -11,7 +11,13 @@ from typing import Any
 from djam_edge._base.errors import DjamError
 from djam_edge._files.tables.cells.stamps import is_time
 from djam_edge._files.tables.decode.maps import geojson_sheet
-from djam_edge._files.tables.decode.sheet import Sheet, WrongKindOfFile, sheet_of, sheet_of_records, spelt
+from djam_edge._files.tables.decode.sheet import (
+    Sheet,
+    WrongKindOfFile,
+    sheet_of,
+    sheet_of_records,
+    spelt,
+)
 from djam_edge._files.tables.findings import counted
 
 _Record = dict[str, Any]

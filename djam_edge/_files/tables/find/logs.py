@@ -14,8 +14,8 @@ from djam_edge._files.tables.find.header import find_header, is_comment, with_se
 from djam_edge._files.tables.find.table import Table
 from djam_edge._files.tables.find.time_columns import find_time_columns
 from djam_edge._files.tables.find.times import Times, read_times
-from djam_edge._files.tables.options import ReadOptions
 from djam_edge._files.tables.findings import Findings, counted
+from djam_edge._files.tables.options import ReadOptions
 
 _MOST_CAPTIONS = 20
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", BLANKS: "spaces"}

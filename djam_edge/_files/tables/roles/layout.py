@@ -11,9 +11,9 @@ from djam_edge._files.tables.cells.stamps import DAY_US, SECOND_US
 from djam_edge._files.tables.decode.sheet import WrongKindOfFile
 from djam_edge._files.tables.find.logs import Log
 from djam_edge._files.tables.find.times import SPREADSHEET_1970
+from djam_edge._files.tables.findings import Findings
 from djam_edge._files.tables.matching import Expected
 from djam_edge._files.tables.options import ReadOptions
-from djam_edge._files.tables.findings import Findings
 from djam_edge._files.tables.roles.labels import SENSOR_KEYS, Labels
 from djam_edge._files.tables.roles.quantities import place_and_quantity, quantity_in, unit_in
 
