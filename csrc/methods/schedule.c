@@ -1,7 +1,8 @@
 /* Which link wakes in each round.
  *
- * The random bits are a function of the seed and the round's number, so the sequence does not depend
- * on how rounds are batched. Unequal chances go through an alias table, at one lookup a round.
+ * The random bits are a function of the seed and the round's number, so the sequence does not
+ * depend on how rounds are batched. Unequal chances go through an alias table, at one lookup a
+ * round.
  */
 #include "trial.h"
 

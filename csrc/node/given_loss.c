@@ -1,6 +1,6 @@
-/* The DJAM update as the paper has it: sum the neighbours' pulls into a and b (see djam_math.h), and
- * call the loss's resolvent. Only links that are up count, so the network solves the problem of the
- * graph that is left. A result out of range is not taken, for no neighbour would accept it.
+/* The DJAM update as the paper has it: sum the neighbours' pulls into a and b (see djam_math.h),
+ * and call the loss's resolvent. Only links that are up count, so the network solves the problem of
+ * the graph that is left. A result out of range is not taken, for no neighbour would accept it.
  */
 #include "given_loss.h"
 
