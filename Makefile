@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Home Assistant wants a recent Python, and pins its libraries, so it gets its own environment.
 HA_PYTHON ?= python3
 HA := build/home-assistant
-CORE := setup.py pyproject.toml $(wildcard csrc/*/* broker/* djam_edge/_core/*.pyx djam_edge/_core/*.pxd)
+CORE := setup.py pyproject.toml $(wildcard csrc/*/* broker/* examples/greenhouse/* djam_edge/_core/*.pyx djam_edge/_core/*.pxd)
 C_FILES := $(wildcard csrc/*/*.[ch])
 
 .PHONY: demo test test-home-assistant lint setup clean

@@ -41,7 +41,7 @@ def extension(name: str, folders: list[str]) -> Extension:
 
 
 class BuildWithResources(build_ext):
-    """Also ships the broker's configuration, and the C that `djam deploy` compiles on boards."""
+    """Also ships the broker's configuration, the samples, and the C that boards compile."""
 
     def build_extensions(self) -> None:
         headers = Path(sysconfig.get_path("include"), "Python.h")
@@ -58,7 +58,7 @@ class BuildWithResources(build_ext):
         package = Path(self.get_ext_fullpath("djam_edge._core.node")).parents[1]
         resources = package / "_resources"
         shutil.rmtree(resources, ignore_errors=True)
-        for folder in ("csrc/include", "csrc/node", "broker"):
+        for folder in ("csrc/include", "csrc/node", "broker", "examples/greenhouse"):
             shutil.copytree(folder, resources / folder)
         shutil.copy("build/cython/djam_edge/_core/node.c", resources / "csrc/binding.c")
 

@@ -13,7 +13,7 @@ Names are exported lazily: boards import this package and cannot afford NumPy.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Cleaned",
     "DjamError",

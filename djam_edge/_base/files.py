@@ -10,7 +10,7 @@ from typing import BinaryIO
 from djam_edge._base.errors import DjamError
 
 RESOURCES = Path(__file__).parents[1] / "_resources"
-"""Copies of broker/ and of the node's C, made by the build."""
+"""Copies of broker/, the samples and the node's C, made by the build."""
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from rich.text import Text
 
 from djam_edge._base.files import check_outputs
 from djam_edge._cli.options import report_option, warn
+from djam_edge._cli.samples import write_samples
 from djam_edge._core.config import Reason, Status
 from djam_edge._estimation.planning import plan
 from djam_edge._estimation.simulation import central_optimum
@@ -45,7 +46,13 @@ _MARKS = {Status.OK: " ", Status.SUSPECT: "!", Status.MISSING: "~", Status.UNCHE
     is_flag=True,
     help="Open the page of a small house, and break its sensors yourself. It runs until Ctrl-C.",
 )
-def command(report: Path | None, broker: str | None, is_live: bool) -> None:
+@click.option(
+    "--samples",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="FOLDER",
+    help="Only write the files that the tutorials use into this folder.",
+)
+def command(report: Path | None, broker: str | None, is_live: bool, samples: Path | None) -> None:
     """Watch thirty real agents correct a lying sensor and a dead one.
 
     It needs no input, and ends by itself in about 20 seconds.
@@ -54,7 +61,13 @@ def command(report: Path | None, broker: str | None, is_live: bool) -> None:
     Example:
       djam demo --report demo.html
       djam demo --live
+      djam demo --samples trial
     """
+    if samples:
+        if report or broker or is_live:
+            raise click.UsageError("--samples runs no demo. Give it alone.")
+        click.echo(f"Wrote {', '.join(write_samples(samples))} in {samples}.")
+        return
     if is_live:
         if report:
             raise click.UsageError("--live writes no report. Give one of --live and --report.")
