@@ -7,13 +7,22 @@ HA := build/home-assistant
 CORE := setup.py pyproject.toml $(wildcard csrc/*/* broker/* examples/greenhouse/* djam_edge/_core/*.pyx djam_edge/_core/*.pxd)
 C_FILES := $(wildcard csrc/*/*.[ch])
 
-.PHONY: demo test test-home-assistant lint setup clean
+# Many tests wait for a broker or a board, so each core can take two.
+WORKERS = $(shell $(PYTHON) -c 'import os; print(min(2 * os.cpu_count(), 8))')
+QUICK := $(addprefix tests/,base cleaning core network planning tables test_architecture.py \
+	test_public_surface.py hub/test_discovery.py monitor/test_judging.py simulation/test_verdicts.py \
+	solvers/test_solve.py solvers/test_paper_claims.py agent/sources/test_freshness.py)
+
+.PHONY: demo quick test test-home-assistant lint setup clean
 
 demo: .venv/installed
 	$(BIN)/djam demo
 
+quick: .venv/installed-test
+	$(BIN)/pytest --quiet --numprocesses=auto --maxprocesses=8 --dist=worksteal $(QUICK) $(ARGS)
+
 test: .venv/installed-test
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=8 $(ARGS)
+	$(BIN)/pytest --numprocesses=$(WORKERS) --dist=worksteal $(ARGS)
 
 test-home-assistant: $(HA)/installed
 	$(HA)/bin/python -m pytest tests/home_assistant/test_*.py $(ARGS)

@@ -199,7 +199,7 @@ def test_a_changed_plan_rolls_out_board_by_board_without_corrupting_estimates(wo
         dashboard.messages.clear()
         # Under this plan c and d send levels that the old one would take for 15 degrees less.
         for sensor in "cd":
-            network.sensors[sensor].offset = 15.0
+            network.sensors[sensor].offset, network.sensors[sensor].history_steps = 15.0, 200
         desk.deploy("--board", "two")
 
         def health():

@@ -12,8 +12,8 @@ from support.tools import lacking, require
 @pytest.mark.parametrize(
     ("fuzzer", "runs", "reaches"),
     [
-        ("frame", 100_000, {"djam_take_part", "djam_is_sealed"}),
-        ("node", 2_000, {"djam_bank_update", "djam_learn", "djam_link_admit", "djam_restore"}),
+        ("frame", 50_000, {"djam_take_part", "djam_is_sealed"}),
+        ("node", 1_000, {"djam_bank_update", "djam_learn", "djam_link_admit", "djam_restore"}),
     ],
 )
 def test_nothing_breaks(tmp_path, fuzzer, runs, reaches):

@@ -202,7 +202,8 @@ def test_a_damaged_database_is_set_aside_and_a_newer_one_refused(tmp_path):
         History(tmp_path)
 
 
-def test_the_folder_of_format_1_opens_with_its_fit_and_its_alarm(tmp_path):
+def test_the_folder_of_format_1_opens_with_its_fit_and_its_alarm(tmp_path, monkeypatch):
+    monkeypatch.setattr(Site, "_fit", lambda *_: None)  # so the stored fit is all that it has
     shutil.copy(GOLDEN / "hub-1.toml", tmp_path / "hub.toml")
     database = sqlite3.connect(tmp_path / history.FILE_NAME)
     database.executescript((GOLDEN / "hub-history-1.sql").read_text("utf-8"))

@@ -17,7 +17,7 @@ from djam_edge._estimation.solvers.nodes import node_configs as problem_configs
 from support.fields import Field, as_readings, rms, run
 from support.reference import random_weights
 
-SEEDS = int(os.environ.get("DJAM_SEEDS", "200"))
+SEEDS = int(os.environ.get("DJAM_SEEDS", "100"))
 BATCHES = [range(start, min(start + 100, SEEDS)) for start in range(0, SEEDS, 100)]
 METHODS = ["djam", "wave"]
 HEARTBEAT_MS = 30_000

@@ -43,7 +43,7 @@ def write_inputs(folder, steps):
     drift = np.sin(np.arange(steps) / 20)[:, None]
     noise = np.random.default_rng(1).normal(0, 0.2, (steps, len(READINGS)))
     table = pd.DataFrame(list(READINGS.values()) + drift + noise, columns=list(READINGS))
-    table.loc[0, "dead/#1"] = 20.1
+    table.loc[:1, "dead/#1"] = [20.1, 20.2]
     table.index = pd.date_range("2025-01-01", periods=steps, freq="min", name="time")
     table.to_csv(folder / "readings.csv")
 
@@ -92,7 +92,7 @@ def under_way(folder, *flags, steps=10_000):
         words, cwd=folder, env=environment, stderr=subprocess.PIPE, text=True, process_group=0
     ) as process:
         try:
-            wait_for(lambda: sum(".agent" in line for line in children(process).values()) == 5)
+            wait_for(lambda: sum("piped_agent" in line for line in children(process).values()) == 5)
             configuration = next(folder.glob("djam-*/testbed.conf")).read_text()
             port = int(re.search(r"(?m)^listener (\d+)", configuration)[1])
             with Listener(port, TOPICS.estimate("a", "value")) as listener:
@@ -172,7 +172,7 @@ def test_it_finishes_though_its_broker_is_killed(tmp_path):
 def test_an_agent_that_keeps_being_killed_ends_the_run(tmp_path):
     def has_ended():
         for pid, line in children(process).items():
-            if ".agent" in line:
+            if "piped_agent" in line:
                 with suppress(ProcessLookupError):
                     os.kill(pid, signal.SIGKILL)
         return process.poll() is not None

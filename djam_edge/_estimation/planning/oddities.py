@@ -1,8 +1,7 @@
 """Sensors that look wrong throughout their history, and the likeliest reason for each."""
 
 import numpy as np
-from scipy.signal import correlate
-from scipy.stats import rankdata
+import pandas as pd
 
 from djam_edge._base.durations import format_duration
 from djam_edge._estimation.planning.robust import (
@@ -51,7 +50,7 @@ def find_unpredicted(history: CleanHistory, candidates: list[Indices], noise_sds
 
     Sensors in one still room share nothing but their level, and can check each other well.
     """
-    ranks, offsets = rankdata(history.events, axis=1, nan_policy="omit"), history.offsets
+    ranks, offsets = pd.DataFrame(history.events).rank(axis=1).to_numpy(), history.offsets
     likeness, nearest_level = np.array(
         [
             (_best_correlation(ranks[own], ranks[row]), np.abs(offsets[row] - offsets[own]).min())
@@ -77,8 +76,10 @@ def _lag_steps(own: Floats, field: Floats, step_s: float) -> int:
     """How far `own` runs behind `field`, or 0 if no shift in time explains it much better."""
     shortest, longest = (max(round(limit_s / step_s), 1) for limit_s in _LAG_RANGE_S)
     longest = min(longest, len(own) // 4)
-    overlaps = 1 - np.abs(np.arange(-longest, longest + 1)) / len(own)
-    products = correlate(own, field, method="fft")[len(own) - 1 - longest : len(own) + longest]
+    lags, padded = np.arange(-longest, longest + 1), 1 << (len(own) + longest).bit_length()
+    overlaps = 1 - np.abs(lags) / len(own)
+    # scipy.signal has this correlation, but takes a second to import.
+    products = np.fft.irfft(np.fft.rfft(own, padded) * np.fft.rfft(field, padded).conj())[lags]
     mismatch = np.maximum(1 - products / overlaps, 0.01)
     lag = int(np.argmin(mismatch)) - longest
     explains = _LAG_GAIN * mismatch.min() < min(mismatch[longest], 1)

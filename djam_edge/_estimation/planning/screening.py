@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import theilslopes
 
 from djam_edge._estimation.planning.robust import (
     Flags,
@@ -90,6 +89,8 @@ def _by_elevation(usual: Floats, elevations: Floats) -> Floats:
     rows = np.flatnonzero(~np.isnan(usual + elevations))[:_MOST_FOR_LAPSE]
     if len(np.unique(elevations[rows])) < 4:
         return np.zeros(len(usual))
+    from scipy.stats import theilslopes  # slow to import, and few networks have heights
+
     lapse = theilslopes(usual[rows], elevations[rows])[0]
     return np.asarray(lapse * np.nan_to_num(elevations - typical(elevations)))
 

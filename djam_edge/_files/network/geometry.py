@@ -1,6 +1,5 @@
 """Positions as metres."""
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,6 +28,8 @@ def project(lat_lon: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def _layout(network: Network) -> NDArray[np.float64]:
     """Springs for edges. Their cost is quadratic, so a large network gets a spectral layout."""
+    import networkx as nx  # slow to import, and only for a network with no positions
+
     graph: nx.Graph[str] = nx.Graph([(edge.between[0], edge.between[1]) for edge in network.edges])
     lay_out = nx.kamada_kawai_layout if len(graph) <= _MOST_SPRUNG else nx.spectral_layout
     places = dict(lay_out(graph)) if graph else {}
