@@ -29,27 +29,32 @@ def pages_with(language):
     return [page for page in PAGES if blocks(page, language)]
 
 
-def run_beside_examples(folder, *command):
-    (folder / "examples").symlink_to(ROOT / "examples")
+def gist(lines):
+    """Without what differs between machines: figures, the widths of columns, and the broker."""
+    masked = (re.sub(r"-?\d[\d.,e+-]*|Mosquitto|the embedded broker", "#", line) for line in lines)
+    return [line.split() for line in masked if line.strip()]
+
+
+@pytest.mark.parametrize("page", sorted({*pages_with("console"), *pages_with("python")}))
+def test_commands_print_what_is_shown_and_snippets_run(page, tmp_path):
+    lines = "".join(blocks(page, "console")).splitlines()
+    script = [line[2:] for line in lines if line.startswith("$ ")]
+    if snippets := blocks(page, "python"):
+        (tmp_path / "snippets.py").write_text("".join(snippets), encoding="utf-8")
+        script.append(f"python {shlex.quote(str(tmp_path / 'snippets.py'))} > /dev/null")
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
-        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        ["sh", "-ec", "\n".join(script)],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path, "COLUMNS": "80"},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
     )
-    assert done.returncode == 0, done.stdout + done.stderr
-
-
-@pytest.mark.parametrize("page", pages_with("console"))
-def test_commands_run(page, tmp_path):
-    lines = "".join(blocks(page, "console")).splitlines()
-    script = "\n".join(line[2:] for line in lines if line.startswith("$ "))
-    assert script
-    run_beside_examples(tmp_path, "sh", "-ec", script)
-
-
-@pytest.mark.parametrize("page", pages_with("python"))
-def test_snippets_run(page, tmp_path):
-    (tmp_path / "snippets.py").write_text("".join(blocks(page, "python")), encoding="utf-8")
-    run_beside_examples(tmp_path, sys.executable, "snippets.py")
+    assert done.returncode == 0, done.stdout
+    shown = [line for line in lines if not line.startswith("$ ")]
+    assert gist(done.stdout.splitlines()) == gist(shown)
 
 
 @pytest.mark.parametrize("page", pages_with("toml"))
@@ -81,9 +86,8 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
                     re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
                 ]
                 assert anchor in slugs, (page, target, anchor)
-    assert set(re.findall(r"\(docs/(\w+\.md)\)", text_of("README.md"))) == set(PAGES) - {
-        "README.md"
-    }
+    listed = re.findall(r"\(docs/([\w-]+\.md)\)", text_of("README.md"))
+    assert {*listed, "README.md"} == set(PAGES)
 
 
 def test_every_key_of_the_network_file_is_documented():

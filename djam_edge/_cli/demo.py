@@ -66,7 +66,7 @@ def command(report: Path | None, broker: str | None, is_live: bool, samples: Pat
     if samples:
         if report or broker or is_live:
             raise click.UsageError("--samples runs no demo. Give it alone.")
-        click.echo(f"Wrote {', '.join(write_samples(samples))} in {samples}.")
+        click.echo(f"Wrote {', '.join(write_samples(samples))} in {samples}/")
         return
     if is_live:
         if report:

@@ -138,3 +138,9 @@ def test_a_bad_fault_flag_is_named(folder):
 def test_a_mistake_is_explained_and_no_file_is_touched(folder, planned, words, message):
     assert message in djam(*words.split(), cwd=folder, status=1).stderr
     assert {path.name: path.read_bytes() for path in folder.iterdir()} == planned
+
+
+def test_samples_never_replace_a_file_of_the_users(tmp_path):
+    (tmp_path / "today.csv").write_text("mine")
+    assert "today.csv: is there already" in djam("demo", "--samples", tmp_path, status=1).stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]

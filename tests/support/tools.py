@@ -11,8 +11,8 @@ from tempfile import NamedTemporaryFile
 import pytest
 
 DJAM = [sys.executable, "-m", "djam_edge"]
-# Importing the libraries takes longer than most commands, so commands are forked from a process that
-# has done it. The manual's commands, in test_docs.py, start from nothing.
+# Importing the libraries takes longer than most commands, so commands are forked from a process
+# that has done it. The manual's commands, in test_docs.py, start from nothing.
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
     ["pytest", *(f"djam_edge._cli.{name}" for name in ("plan", "simulate", "evaluate", "status"))]

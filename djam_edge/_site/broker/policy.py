@@ -100,7 +100,8 @@ def all_brokers(network: Network) -> list[Broker]:
     return list(dict.fromkeys([*map(parse_broker, network.mqtt.brokers), *used]))
 
 
-def policies(network: Network) -> dict[Broker, Policy]:
+def policies(network: Network, *, extras: bool = True) -> dict[Broker, Policy]:
+    """The extras are what boards can run without. A broker that release 1 set up lacks them."""
     _check_configurable(all_brokers(network))
     topics = Topics(network.name)
     homes = {sensor: brokers(network, sensor) for sensor in network.sensors}
@@ -109,7 +110,8 @@ def policies(network: Network) -> dict[Broker, Policy]:
 
     for policy in site.values():
         policy.accounts[DASHBOARD].reads.update(topics.reports(ANY))
-        policy.accounts[OPERATOR] = Grant({*topics.reports(ANY)}, writes={topics.accept(ANY)})
+        if extras:
+            policy.accounts[OPERATOR] = Grant({*topics.reports(ANY)}, writes={topics.accept(ANY)})
         if network.mqtt.home_assistant:
             # It deletes a device by clearing its discovery topics, which would else bring it back.
             policy.accounts[HOME_ASSISTANT] = Grant(
@@ -118,7 +120,7 @@ def policies(network: Network) -> dict[Broker, Policy]:
     for board, sensors in boards(network).items():
         for sensor in sensors:
             feeds = source_topics(sources(network, sensor))
-            reads = [topics.edge(ANY, sensor), topics.accept(sensor), *feeds]
+            reads = [topics.edge(ANY, sensor), *feeds, *([topics.accept(sensor)] if extras else [])]
             reports = topics.reports(sensor)
             if network.mqtt.home_assistant:
                 reads.append(BIRTH_TOPIC)
@@ -127,9 +129,9 @@ def policies(network: Network) -> dict[Broker, Policy]:
                 grant = site[broker].accounts[board_account(board)]
                 grant.reads.update(reads)
                 grant.writes.update([topics.edge(sensor, ANY), *reports])
-                if broker != homes[sensor][0]:  # to find an `offline` that it has left there
+                if extras and broker != homes[sensor][0]:  # to find an `offline` left there
                     grant.reads.add(topics.availability(sensor))
-                _admit_publishers(site[broker], feeds)
+                _admit_publishers(site[broker], feeds, extras)
                 for hub in overview if broker not in overview else []:
                     _forward(site, broker, hub, reports)
 
@@ -152,10 +154,10 @@ def _check_configurable(brokers: list[Broker]) -> None:
             )
 
 
-def _admit_publishers(policy: Policy, feeds: list[str]) -> None:
+def _admit_publishers(policy: Policy, feeds: list[str], extras: bool) -> None:
     """A gateway needs its whole tree, for its will and its commands, but never the agents'."""
     trees = {f"{topic.split('/')[0]}/#" for topic in feeds} - {"djam/#"}
-    if "tele/#" in trees:  # Tasmota has three
+    if extras and "tele/#" in trees:  # Tasmota has three
         trees |= {"cmnd/#", "stat/#"}
     for tree in trees:
         policy.accounts[SOURCES].reads.add(tree)

@@ -112,9 +112,9 @@ class Site:
                 brokers=[each for each in site if self._write_broker(each, site[each], store)],
             )
 
-    def is_current(self) -> bool:
+    def is_current(self, *, extras: bool = True) -> bool:
         """Whether the brokers' files admit what the network now asks of them."""
-        site, store = policies(self.network), read_store(self.store_file)
+        site, store = policies(self.network, extras=extras), read_store(self.store_file)
         accounts = {account for policy in site.values() for account in policy.accounts}
         return (
             accounts - set(store.revoked) == store.passwords.keys()

@@ -65,7 +65,9 @@ def check_ready(site: Site, file: str, warn: Callable[[str], None]) -> None:
         if plain:
             warn(f"With no TLS at {plain}, the password crosses the network in the clear.")
     elif site.store_file.exists():
-        if plain or not site.is_current():
+        if not plain and site.is_current(extras=False):
+            warn(f"The broker does not allow `djam accept` yet. Run: djam broker {file} --install")
+        elif plain or not site.is_current():
             raise DjamError(
                 "The network has changed, and its broker would shut the changes out. "
                 f"First run: djam broker {file} --install"

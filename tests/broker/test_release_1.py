@@ -1,0 +1,33 @@
+"""A site that release 1 configured can be deployed to as it is."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from djam_edge import DjamError
+from djam_edge._files.network.file import read_network
+from djam_edge._site.broker.policy import OPERATOR
+from djam_edge._site.broker.site import Site
+from djam_edge._site.broker.store import read_store
+from djam_edge._site.deployment.fleet import check_ready
+
+GOLDEN = Path(__file__).parents[1] / "golden"
+
+
+def test_deploying_warns_of_what_the_old_broker_lacks_and_refuses_a_real_change(tmp_path):
+    site, warnings = Site(read_network(GOLDEN / "site-1-network.toml"), tmp_path), []
+    site.write()
+    store = read_store(site.store_file)
+    del store.passwords[OPERATOR]
+    site.store_file.write_text(store.dump())
+    for acl in site.folder.glob("*/acl"):
+        shutil.copy(GOLDEN / "site-1-acl.txt", acl)
+
+    check_ready(site, "network.toml", warnings.append)
+    assert len(warnings) == 1
+    assert "djam accept" in warnings[0]
+
+    site.network.sensors["a"].source["topic"] = "tele/shed/SENSOR"
+    with pytest.raises(DjamError, match="The network has changed"):
+        check_ready(site, "network.toml", warnings.append)
