@@ -129,7 +129,7 @@ def test_absurd_neighbours_cannot_drag_an_estimate_past_the_bound(reading, liars
         assert status != Status.SUSPECT
 
 
-def test_a_liar_among_the_first_two_witnesses_leaves_no_mark_on_the_offset():
+def test_a_liar_among_the_first_two_neighbours_leaves_no_mark_on_the_offset():
     rig = Rig(links=2)
     rig.say(1, Part(65, 65))
     rig.reading = [math.nan]

@@ -65,7 +65,7 @@ def test_a_stuck_sensor_stays_suspect_while_the_field_passes_its_value(field):
     assert np.all(status[165:, 3] == Status.OK)
 
 
-def test_a_steady_room_is_not_stuck_however_the_witnesses_change(field):
+def test_a_steady_room_is_not_stuck_however_the_neighbours_change(field):
     values = np.tile(field.offsets, (100, 1))
     values[20:40, ::2] = np.nan
     values[50:, 3] = 85

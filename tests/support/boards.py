@@ -32,6 +32,7 @@ class Board:
     def power_on(self):
         environment = {
             "PATH": "/usr/sbin:/usr/bin",
+            "CHECKOUT": str(BOOT.parents[2]),
             "PORT": str(self.port),
             "SSHD": require("sshd"),
             "STAND_IN": str(Path(__file__).with_name("systemctl.py")),

@@ -51,7 +51,11 @@ mkdir /run/sys
 mount --bind -r /sys /run/sys
 mount --bind /run/sys /sys
 mount -t cgroup2 cgroup2 /sys/fs/cgroup
+mkdir /run/checkout # it may be under /tmp, and a hub runs from it
+mount --bind "$CHECKOUT" /run/checkout
 mount -t tmpfs tmpfs /tmp
+mkdir -p "$CHECKOUT"
+mount --bind /run/checkout "$CHECKOUT"
 exec env -i container=test SYSTEMD_GENERATOR_PATH=/nonexistent \
     SYSTEMD_UNIT_PATH=/run/systemd/system.control:/etc/systemd/system:/run/systemd/system:/run/units \
     setpriv --bounding-set=-sys_time,-sys_boot,-sys_module,-net_admin,-syslog,-audit_control,-audit_read \
