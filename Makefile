@@ -65,4 +65,6 @@ $(HA)/installed: pyproject.toml
 	@$(HA_PYTHON) -m venv $(HA)
 	@$(HA)/bin/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["home-assistant"], sep="\n")' > $(HA)/wanted.txt
 	@$(HA)/bin/pip install --quiet --disable-pip-version-check --requirement $(HA)/wanted.txt
+	@$(HA)/bin/python tests/home_assistant/requirements.py > $(HA)/integrations.txt
+	@$(HA)/bin/pip install --quiet --disable-pip-version-check --requirement $(HA)/integrations.txt
 	@touch $@

@@ -63,6 +63,8 @@ async def start_home_assistant(folder, port):
     assert await async_setup_component(hass, "http", http)
     flow = await hass.config_entries.flow.async_init("mqtt", context={"source": "user"})
     answers = {"broker": LOOPBACK, "port": port}
+    if "other_settings" in flow["data_schema"].schema:  # newer releases demand these
+        answers["other_settings"] = {"set_client_cert": False, "set_ca_cert": "off"}
     done = await hass.config_entries.flow.async_configure(flow["flow_id"], answers)
     assert done["type"] == "create_entry", done
     await hass.async_start()
@@ -102,6 +104,10 @@ class Home:
         self.run(self.hass.services.async_call("button", "press", {"entity_id": entity_id}, True))
         (command,) = self.wait_for(lambda: self.commands[before:])
         return command.topic, command.payload
+
+    def all_devices(self):
+        (entry,) = self.hass.config_entries.async_entries("mqtt")
+        return device_registry.async_entries_for_config_entry(self.devices, entry.entry_id)
 
     def device_of(self, entity_id):
         return self.devices.async_get(self.entities.async_get(entity_id).device_id)
@@ -164,7 +170,7 @@ def test_entities_land_on_the_sensors_own_device_and_show_its_state(home):
     assert home.shows(shown, "21.4")["unit_of_measurement"] == "°C"
     home.shows(fault, "off")
     home.shows("button.bathroom_accept_readings", "unknown")
-    (device,) = home.devices.devices.values()
+    (device,) = home.all_devices()
     assert (device.name, device.manufacturer, device.model) == ("Bathroom", "Aqara", None)
     assert [entity.device_id for entity in home.entities.entities.values()] == [device.id] * 4
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from djam_edge import DjamError
+from djam_edge._base.files import write_atomically
 from support.feeds import awaited, first_outcome, open_feed, outcome
 
 
@@ -80,7 +81,7 @@ def test_a_module_whose_chip_is_absent_at_first_is_imported_again(module, tmp_pa
     module.write_text(f"import os\nsize = os.stat({str(chip)!r}).st_size\nread = lambda: size\n")
     with open_feed({"kind": "python", "function": f"{module}:read"}, step_s=0.02) as feed:
         awaited(feed, lambda found: "FileNotFoundError" in found)
-        chip.write_text("123")
+        write_atomically(chip, "123")  # or the import could find it empty
         awaited(feed, lambda found: found == 3)
 
 
