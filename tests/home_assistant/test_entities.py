@@ -204,12 +204,32 @@ def test_the_button_follows_a_new_token_and_a_new_name_and_retains_nothing(home)
     assert len(home.commands) == 2
 
 
-def test_a_tasmota_device_is_found_by_its_address(home):
-    """Another integration owns it, as Tasmota's does."""
-    link = {"connections": [["mac", "a4:cf:12:00:00:02"]], "probe": "DS18B20-1"}
-    (entry,) = home.hass.config_entries.async_entries("mqtt")
+def test_a_tasmota_sensors_entities_are_on_a_device_of_its_name_and_address(home):
+    """Another integration owns it. Older releases merge the two devices, and newer ones do not."""
+    directory, topic = Directory(), "tasmota/discovery/A4CF12000002"
+    config = {"dn": "Garage", "t": "garage", "ft": "%prefix%/%topic%/", "mac": "A4CF12000002"}
+    probes = {f"DS18B20-{number}": {"Temperature": 9} for number in (1, 2)}
+    directory.take(
+        f"{topic}/config", json.dumps(config | {"tp": ["cmnd", "stat", "tele"]}).encode()
+    )
+    directory.take(f"{topic}/sensors", json.dumps({"sn": probes | {"TempUnit": "C"}}).encode())
+    link = min(directory.entities(), key=lambda entity: entity.name).device
 
     async def register():
+        entry = config_entries.ConfigEntry(
+            domain="sun",  # any that needs no library
+            title="Tasmota",
+            source="user",
+            version=1,
+            minor_version=1,
+            unique_id=None,
+            data={},
+            options={},
+            subentries_data=[],
+            discovery_keys={},
+            disabled_by=config_entries.ConfigEntryDisabler.USER,  # so that it is not set up
+        )
+        await home.hass.config_entries.async_add(entry)
         return home.devices.async_get_or_create(
             config_entry_id=entry.entry_id,
             connections={("mac", "A4CF12000002")},
@@ -221,7 +241,8 @@ def test_a_tasmota_device_is_found_by_its_address(home):
     home.publish(*sensor_discovery("home", "t/1", "Garage DS18B20-1", link, ["temperature"], "t"))
     home.shows("sensor.garage_ds18b20_1_temperature_estimate", "unavailable")
     device = home.device_of("sensor.garage_ds18b20_1_temperature_estimate")
-    assert (device.id, device.name, device.manufacturer) == (garage.id, "Garage", "Tasmota")
+    assert (device.name, device.connections) == ("Garage", garage.connections)
+    assert home.devices.async_get(garage.id).manufacturer == "Tasmota"
 
 
 def test_every_channel_is_accepted_on_a_device_of_ours(home):

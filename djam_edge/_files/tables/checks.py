@@ -72,8 +72,8 @@ def check_joined_files(path: Path, wide: list[Columns], findings: Findings) -> N
             alike[names].append(columns)
     for names, files in alike.items():
         ids = sorted({sensor_of_file(each.log, each.options, each.expected) for each in files})
-        periods = all(map(names_period, ids))
-        if len(ids) < 2 or periods or _follow_on([each.log.times.us for each in files]):
+        times_us = [each.log.times.us for each in files]
+        if len(ids) < 2 or _follow_on(times_us) or all(map(names_period, ids)):
             continue
         problem = (
             f"{path}: the files {listing(ids, 4)} all hold {listing(names, 4)}, at other times."

@@ -33,4 +33,5 @@ class Entity:
     availability: tuple[Availability, ...] = ()
     """It is offline if any of these says so."""
     device: dict[str, Any] = field(default_factory=dict)
-    """The `identifiers` and `connections` by which Home Assistant knows the device, if it does."""
+    """The `identifiers` and `connections` by which Home Assistant knows the device, if it does.
+    A Tasmota device has its `name` too."""

@@ -29,8 +29,8 @@ def sensor_discovery(
 ) -> list[tuple[str, bytes]]:
     """(topic, payload) to be retained. `device` is an `Entity.device`."""
     topics, node_id = Topics(network), f"djam-{escaped(network)}-hub-{escaped(sensor_id)}"
-    # Anything more, such as a name, would overwrite what the device's own integration said.
-    link = {key: device[key] for key in ("identifiers", "connections") if device.get(key)}
+    # Anything more, such as a maker, would overwrite what the device's own integration said.
+    link = {key: device[key] for key in ("identifiers", "connections", "name") if device.get(key)}
     shared = _availability(topics) | {
         "device": link or own_device(node_id, name, "djam-edge sensor")
     }

@@ -97,6 +97,9 @@ def _readings(sample: dict[str, Any]) -> Iterator[Reading]:
 
 def combine(mac: str, device: Device, readings: tuple[Reading, ...]) -> Findings:
     probes, problems = [], []
+    # Newer Home Assistants give each integration a device of its own, and ours would be nameless.
+    # Older ones merge it with the Tasmota integration's, which has this name already.
+    link = {"connections": [["mac", ":".join(re.findall("..", mac.lower()))]], "name": device.name}
     for reading in readings:
         if not device.topic:
             why = "its FullTopic cannot be used. Mend that in Tasmota's console"
@@ -112,7 +115,7 @@ def combine(mac: str, device: Device, readings: tuple[Reading, ...]) -> Findings
                 reading.unit,
                 _UNIT_KEYS.get(reading.channel),
                 availability=(device.availability,),
-                device={"connections": [["mac", ":".join(re.findall("..", mac.lower()))]]},
+                device=link,
             )
             probes.append(Probe(entity, reading.key, reading.part, reading.label))
             continue
