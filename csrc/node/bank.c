@@ -398,6 +398,17 @@ static float chance_of(const transition *change, const djam_bank *past, const mo
     return past->modes[change->from].probability * chance / (1 + leaving);
 }
 
+/* The main way into a mode is to stay in it, or for a jump, to come from HEALTHY. A way that is far
+ * less likely would hardly move the merged filter. Skipping those halves a usual step's work. */
+static bool is_negligible(const transition *change, float chance, const djam_bank *past,
+                          const motion *move)
+{
+    const float main_chance =
+        change->jumps ? past->modes[DJAM_HEALTHY].probability * JUMP_RATE * move->fault_hours
+                      : past->modes[change->to].probability;
+    return chance < djam_larger(PRUNING_SHARE * main_chance, NEGLIGIBLE);
+}
+
 void djam_bank_reset(djam_bank *bank, unsigned mode, float bias, float unit)
 {
     *bank = (djam_bank){.unit = unit};
@@ -421,7 +432,7 @@ djam_posterior djam_bank_update(const djam_bank *past, djam_bank *next, const dj
     for (const transition *change = TRANSITIONS; change < TRANSITIONS + TRANSITION_COUNT;
          change++) {
         float weight = chance_of(change, past, &move);
-        if (weight < NEGLIGIBLE)
+        if (is_negligible(change, weight, past, &move))
             continue;
         djam_mode mode = past->modes[change->from];
         predict(&mode, change->from, change->to, &move);

@@ -33,6 +33,7 @@
 #define RECOVERY_RATE  0.08f
 #define SLOPE_WALK_SDS 0.08f
 #define WALK_SHARE     0.03f
+#define PRUNING_SHARE  0.001f
 
 /* The verdict. */
 #define ALARM_BEGINS     0.95f

@@ -163,11 +163,13 @@ void djam_field_close(djam_node *node, unsigned channel, bool next_follows_on)
     djam_channel *own = &node->channels[channel];
     const bool took_reading = own->judged && own->verdict.predicted && own->next.hours == 0;
     if (took_reading && is_trusted(own)) {
-        const djam_neighbourhood around = neighbourhood_of(node, channel);
-        const djam_parameters usual = djam_parameters_of(node->config, channel, &own->next.learnt);
         if (!node->config->shares && node->config->sensors[channel].history_steps == 0 &&
-            djam_can_filter(&own->past.learnt))
+            djam_can_filter(&own->past.learnt)) {
+            const djam_neighbourhood around = neighbourhood_of(node, channel);
+            const djam_parameters usual =
+                djam_parameters_of(node->config, channel, &own->next.learnt);
             djam_learn_shares(&around, &usual, (float)own->sample.level);
+        }
         own->usual_stiffness = stiffness_of(own->verdict.lean / STIFFNESS);
     }
     own->last_hops = is_trusted(own) ? 1 : own->rank;

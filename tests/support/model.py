@@ -300,9 +300,12 @@ class Reference:
         ]
 
     def filter(self, z, now):
-        arrivals, outcomes = {}, []
+        arrivals, outcomes, chances = {}, [], [self.chance_of(mode) for mode in range(4)]
         for old in self.modes:
             for new, jumps, weight in transitions(old, now.fault_t):
+                main = chances[HEALTHY] * C.JUMP_RATE * now.fault_t if jumps else chances[new]
+                if weight * chances[old] < C.PRUNING_SHARE * main:
+                    continue
                 seen = z
                 if new == HEALTHY and now.pinned:
                     expected = H @ self.advance(old, new, now)[0].state.x
