@@ -20,10 +20,11 @@
 enum djam_state_index { DJAM_LOCAL, DJAM_SLOW, DJAM_BIAS, DJAM_RATE, DJAM_STATES };
 enum djam_mode_index { DJAM_HEALTHY, DJAM_SHIFTED, DJAM_DRIFTING, DJAM_NOISY, DJAM_MODES };
 
+/* The vectors come first: a copy then stores them in the same pieces that the filter loads. */
 typedef struct djam_mode {
-    float probability;
     float mean[DJAM_STATES];
     float covariance[DJAM_STATES][DJAM_STATES];
+    float probability;
     float own_activity; /* The variance of recent shocks to LOCAL, over what was expected. */
     float scatter;      /* The variance of a noisy sensor's readings. */
     float event_share;  /* The chance that this departure is real, were it of an ordinary size. */
