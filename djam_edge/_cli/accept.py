@@ -7,7 +7,7 @@ import click
 
 from djam_edge._base.errors import DjamError, suggestion
 from djam_edge._base.topics import Topics
-from djam_edge._cli.options import INPUT_FILE, duration
+from djam_edge._cli.options import INPUT_FILE, duration, login_options
 from djam_edge._files.network.file import read_network
 from djam_edge._files.network.model import Network
 from djam_edge._site.broker.clients import route
@@ -65,20 +65,7 @@ def accept_sensor(
     type=INPUT_FILE,
     help="[default: network.toml, or else ~/djam-hub/network.toml]",
 )
-@click.option(
-    "--broker",
-    "urls",
-    metavar="URL",
-    multiple=True,
-    help="mqtt://HOST:PORT or mqtts://HOST:PORT, in place of the network's. May be repeated.",
-)
-@click.option(
-    "--credentials",
-    "credentials_file",
-    type=INPUT_FILE,
-    help='A file of {"username": ..., "password": ...}.  [default: the site\'s or the hub\'s]',
-)
-@click.option("--ca-file", type=INPUT_FILE, help="The CA to trust.  [default: likewise]")
+@login_options
 @click.option(
     "--timeout",
     "timeout_s",

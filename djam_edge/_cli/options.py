@@ -24,6 +24,27 @@ report_option = click.option(
 )
 
 
+def login_options(command: Command) -> Command:
+    """How to reach a running network, where that differs from what is saved beside its file."""
+    broker = click.option(
+        "--broker",
+        "urls",
+        metavar="URL",
+        multiple=True,
+        help="mqtt://HOST:PORT or mqtts://HOST:PORT, in place of the network's. May be repeated.",
+    )
+    credentials = click.option(
+        "--credentials",
+        "credentials_file",
+        type=INPUT_FILE,
+        help='A file of {"username": ..., "password": ...}.  [default: the site\'s or the hub\'s]',
+    )
+    ca_file = click.option(
+        "--ca-file", type=INPUT_FILE, help="The CA to trust.  [default: likewise]"
+    )
+    return broker(credentials(ca_file(command)))
+
+
 def checked_by(parse: Callable[[str], Any]) -> Callable[[str], Any]:
     """A flag's type. Left to itself, Click 8.2 shows the bad value and drops the reason."""
 

@@ -16,7 +16,7 @@ from djam_edge._base.durations import parse_duration
 from djam_edge._base.errors import DjamError
 from djam_edge._base.files import check_outputs
 from djam_edge._cli.accept import accept_sensor
-from djam_edge._cli.options import INPUT_FILE, OUTPUT_FILE, checked_by
+from djam_edge._cli.options import OUTPUT_FILE, checked_by, login_options
 from djam_edge._files.network.file import read_network
 from djam_edge._files.network.model import Network
 from djam_edge._site.broker.site import Access
@@ -60,20 +60,7 @@ class _CannotTell(click.ClickException):
     metavar="DURATION",
     help="How long to wait for nodes.  [default: 5s; no limit with --live, --web or --record]",
 )
-@click.option(
-    "--broker",
-    "urls",
-    metavar="URL",
-    multiple=True,
-    help="mqtt://HOST:PORT or mqtts://HOST:PORT, in place of the network's. May be repeated.",
-)
-@click.option(
-    "--credentials",
-    "credentials_file",
-    type=INPUT_FILE,
-    help='A file of {"username": ..., "password": ...}.  [default: the site\'s dashboard account]',
-)
-@click.option("--ca-file", type=INPUT_FILE, help="The CA to trust.  [default: the site's]")
+@login_options
 def command(
     network_file: Path,
     live: bool,
