@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 from pathlib import Path
 
 import click
@@ -42,8 +43,19 @@ def command_surface():
                 )
 
 
+def c_surface():
+    """Each function's prototype, and each struct's and enum's members in their order."""
+    header = (Path(__file__).parents[1] / "csrc/include/djam.h").read_text()
+    code = " ".join(re.sub(r"/\*.*?\*/", " ", header, flags=re.DOTALL).split())
+    for prototype in re.findall(r"(?:const )?\w+ \*?djam_\w+\([^)]*\)(?=;)", code):
+        yield f"djam.h {prototype}"
+    for kind, name, body in re.findall(r"typedef (struct|enum) (\w+) \{(.*?)\}", code):
+        members = body.strip(" ,;").split(";" if kind == "struct" else ",")
+        yield from (f"djam.h {name} {place}: {each.strip()}" for place, each in enumerate(members))
+
+
 def surface():
-    return sorted({*python_surface(), *command_surface()})
+    return sorted({*python_surface(), *command_surface(), *c_surface()})
 
 
 def test_the_surface_is_as_released():

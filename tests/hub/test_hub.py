@@ -215,3 +215,19 @@ def test_the_folder_of_format_1_opens_with_its_fit_and_its_alarm(tmp_path, monke
     assert site.verdict("Office") == ("suspect", "offset")
     assert site.json("hub/summary")["in_trouble"] == 1
     assert site.events == []
+
+
+def test_its_messages_keep_the_keys_of_format_1_and_it_takes_that_formats_command(site):
+    def golden(name):
+        return json.loads((GOLDEN / f"{name}-1.json").read_text("utf-8"))
+
+    def kinds(message):
+        return {(key, type(value)) for key, value in message.items()}
+
+    site.faults = {"Loft": lambda value, time: value if time < HOUR_S else None}
+    site.run(4)
+    assert kinds(site.events[0]) >= kinds(golden("hub-event"))
+    assert kinds(site.json("hub/summary")) >= kinds(golden("hub-summary"))
+    command = golden("accept") | {"token": site.json("health/Loft")["accept_token"]}
+    site.hub.receive("djam/djam/accept/Loft", json.dumps(command).encode(), False)
+    assert told(site)[-1][:2] == ("Loft", "end")
