@@ -23,7 +23,7 @@ READINGS = {"a": 20.0, "b": 20.3, "c": 20.1, "liar": 85.0, "dead/#1": np.nan}
 BOARDS = {"one": ["a", "liar"], "two": ["b", "dead/#1"], "three": ["c"]}
 TOPICS = Topics("shed")
 STEP_S, HEARTBEAT_S = 0.2, 0.3
-FLICKER = 0.002
+FLICKER = 0.01  # the resolution, for a node takes much less than that for a held value
 
 
 def readings_of(values, sensors, channels=("value",)):
