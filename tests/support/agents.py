@@ -37,7 +37,11 @@ def shed():
     random = np.random.default_rng(0)
     steps = 1500  # a day's, for with less the nodes would spend hours learning
     draughts = lfilter([1], [1, -0.9], random.normal(0, 0.13, (steps, 5)), axis=0)
-    history = (20 + np.sin(np.arange(steps) / 20)[:, None] + draughts).round(2)
+    # Honest readings lie as far apart as in the history. A lasting gap might be a small bias, and
+    # a node that had first heard only the liar would allow for one.
+    usual = np.array([*(READINGS[name] for name in "abc"), 20.2, 20.15])
+    swing = np.sin(np.arange(steps) / 20)[:, None]
+    history = (usual + swing + draughts - draughts.mean(axis=0)).round(2)
     positions = Positions(tuple(READINGS), points, False)
     network = plan(positions, readings_of(history, READINGS), name="shed")
     return network.model_copy(update={"step_s": STEP_S, "heartbeat_s": HEARTBEAT_S})
