@@ -186,6 +186,12 @@ void djam_field_judge(djam_node *node, unsigned channel)
     own->judged = true;
 }
 
+static bool is_live_edge(const djam_node *node, unsigned link, unsigned channel)
+{
+    return djam_link_usable(&node->links[link]) &&
+           (float)djam_edge_at(node, link, channel)->weight != 0;
+}
+
 /* The usable links, summed. */
 typedef struct pulls {
     double coupling, messages, weight;
@@ -196,9 +202,9 @@ static pulls sum_pulls(const djam_node *node, unsigned channel)
 {
     pulls sum = {.hops = DJAM_MOST_HOPS};
     for (unsigned link = 0; link < node->config->link_count; link++) {
-        const djam_edge *edge = djam_edge_at(node, link, channel);
-        if (!djam_link_usable(&node->links[link]) || (float)edge->weight == 0)
+        if (!is_live_edge(node, link, channel))
             continue;
+        const djam_edge *edge = djam_edge_at(node, link, channel);
         const djam_lane *lane = djam_lane_at(node, link, channel);
         const double coupling = djam_coupling(edge->weight, edge->reflection);
         sum.coupling += coupling;
@@ -253,6 +259,21 @@ static void carry_on_remotely(const djam_node *node, unsigned channel, unsigned 
     own->variance = djam_smaller(own->next.variance, djam_square(reach));
 }
 
+/* Readings that contradict each other leave no prediction, and each is then trusted for want of a
+ * witness. Any of them may be the true one. */
+static void span_neighbours_readings(const djam_node *node, unsigned channel)
+{
+    djam_channel *own = &node->channels[channel];
+    for (unsigned link = 0; link < node->config->link_count; link++) {
+        const djam_report *report = &djam_lane_at(node, link, channel)->report;
+        if (is_live_edge(node, link, channel) && report->flags & DJAM_REPORT_VERDICT) {
+            const float gap = report->level - (float)own->model;
+            own->variance =
+                djam_larger(own->variance, djam_smaller(djam_square(gap), DJAM_MOST_VARIANCE));
+        }
+    }
+}
+
 djam_field_loss djam_field_update(djam_node *node, unsigned channel)
 {
     djam_channel *own = &node->channels[channel];
@@ -279,6 +300,8 @@ djam_field_loss djam_field_update(djam_node *node, unsigned channel)
                                                                 : own->usual_stiffness;
     if (remote)
         carry_on_remotely(node, channel, sum.hops);
+    if (!verdict->predicted)
+        span_neighbours_readings(node, channel);
     return loss;
 }
 

@@ -240,6 +240,18 @@ def test_three_sensors_outvote_one_that_lies_from_the_start():
         assert abs(estimate - field.today).max() < 2
 
 
+@pytest.mark.parametrize("lie", [-30, 65])
+@pytest.mark.parametrize("liar", [0, 1])
+def test_intervals_span_both_of_two_last_sensors_that_contradict_each_other(liar, lie):
+    field = Field(sensors=3)
+    values = field.today.copy()
+    values[:, liar] += lie
+    values[:, 2] = np.nan
+    estimate, sd, status = run(field.plan(), values)
+    assert not np.any(status == Status.OK)
+    assert np.all(abs(estimate - field.today) < 2 * sd)
+
+
 @pytest.mark.parametrize("sensors", [4, 25])
 def test_without_history_steady_differences_are_learnt_and_not_accused(sensors):
     field = Field(sensors=sensors)
