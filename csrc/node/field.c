@@ -186,12 +186,6 @@ void djam_field_judge(djam_node *node, unsigned channel)
     own->judged = true;
 }
 
-static bool is_live_edge(const djam_node *node, unsigned link, unsigned channel)
-{
-    return djam_link_usable(&node->links[link]) &&
-           (float)djam_edge_at(node, link, channel)->weight != 0;
-}
-
 /* The usable links, summed. */
 typedef struct pulls {
     double coupling, messages, weight;
@@ -200,9 +194,10 @@ typedef struct pulls {
 
 static pulls sum_pulls(const djam_node *node, unsigned channel)
 {
+    const djam_neighbourhood around = neighbourhood_of(node, channel);
     pulls sum = {.hops = DJAM_MOST_HOPS};
     for (unsigned link = 0; link < node->config->link_count; link++) {
-        if (!is_live_edge(node, link, channel))
+        if (!djam_is_live_edge(&around, link))
             continue;
         const djam_edge *edge = djam_edge_at(node, link, channel);
         const djam_lane *lane = djam_lane_at(node, link, channel);
@@ -263,10 +258,11 @@ static void carry_on_remotely(const djam_node *node, unsigned channel, unsigned 
  * witness. Any of them may be the true one. */
 static void span_neighbours_readings(const djam_node *node, unsigned channel)
 {
+    const djam_neighbourhood around = neighbourhood_of(node, channel);
     djam_channel *own = &node->channels[channel];
     for (unsigned link = 0; link < node->config->link_count; link++) {
         const djam_report *report = &djam_lane_at(node, link, channel)->report;
-        if (is_live_edge(node, link, channel) && report->flags & DJAM_REPORT_VERDICT) {
+        if (djam_is_live_edge(&around, link) && report->flags & DJAM_REPORT_VERDICT) {
             const float gap = report->level - (float)own->model;
             own->variance =
                 djam_larger(own->variance, djam_smaller(djam_square(gap), DJAM_MOST_VARIANCE));

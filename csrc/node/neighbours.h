@@ -58,4 +58,10 @@ static inline const djam_edge *djam_edge_of(const djam_neighbourhood *around, un
     return &around->config->edges[link * around->config->dimension + around->channel];
 }
 
+/* The link is usable, and is an edge in this channel. */
+static inline bool djam_is_live_edge(const djam_neighbourhood *around, unsigned link)
+{
+    return djam_link_usable(&around->links[link]) && (float)djam_edge_of(around, link)->weight > 0;
+}
+
 #endif

@@ -309,7 +309,7 @@ static void judge_by_neighbours(evidence *all, djam_track *next, djam_verdict *v
 static bool is_leant_on(const djam_neighbourhood *around)
 {
     for (unsigned link = 0; link < around->config->link_count; link++)
-        if (djam_link_usable(&around->links[link]) && (float)djam_edge_of(around, link)->weight > 0)
+        if (djam_is_live_edge(around, link))
             return true;
     return false;
 }
