@@ -34,7 +34,7 @@ class Connection:
         self.messages_sent = self.bytes_sent = 0
         """Whole MQTT packets, without TLS and TCP."""
         self.deliver = deliver
-        self._loop, self._journal, self._brokers, self._login = loop, log_once, brokers, login
+        self._loop, self._log_once, self._brokers, self._login = loop, log_once, brokers, login
         self._connected = connected
         self._keepalive_ms = login.keepalive_s * 1000
         self._longest_pause_ms = min(self._keepalive_ms // 3, _LONGEST_PAUSE_MS)
@@ -65,11 +65,12 @@ class Connection:
     def session_ready(self, session: Session) -> None:
         if self.session:
             self.session.leave(b"")  # it only moves, and bridges would pass an `offline` on
+            self._log_once.outdate(self.session.broker)
         self.session, self._attempt = session, None
         self._connected_at_ms = now_ms()
         self._pause()
-        self._journal.mended(session.broker, self._login.sensor)
-        self._journal.news(f"Connected to {session.broker}.")
+        self._log_once.mended(session.broker, self._login.sensor)
+        self._log_once.news(session.broker, f"Connected to {session.broker}.")
         self._connected()
 
     def session_ended(self, session: Session, reason: str) -> None:
@@ -93,13 +94,13 @@ class Connection:
     def _report(self, broker: Broker, problem: str) -> None:
         self.problem, sensor = problem, self._login.sensor
         if self._evictions < _EVICTIONS_TO_SUSPECT_A_TWIN:
-            self._journal.fault(broker, sensor, problem)
+            self._log_once.fault(broker, sensor, problem)
             return
         self.problem = (
             f"{broker} keeps dropping sensor {sensor!r}: probably a duplicate client id. "
             "Stop any other agent that runs this sensor."
         )
-        self._journal.fault(self, sensor, self.problem)
+        self._log_once.fault(self, sensor, self.problem)
 
     def _maintain(self, now: int) -> int:
         if self.session:
@@ -108,7 +109,7 @@ class Connection:
         if self.session and now - self._connected_at_ms > 3 * self._longest_pause_ms:
             self._pause_ms, self._evictions = _FIRST_PAUSE_MS, 0
             sensor = self._login.sensor
-            self._journal.mended(self, sensor, f"Sensor {sensor!r} has a steady connection again.")
+            self._log_once.mended(self, sensor, f"Sensor {sensor!r} has a steady connection again.")
         if now >= self._due_ms:
             if self._attempt:
                 self._attempt.end("it does not answer")

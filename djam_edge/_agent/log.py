@@ -25,7 +25,8 @@ class OnceLog:
     def __init__(self) -> None:
         self._faults: dict[Hashable, tuple[set[str], set[str]]] = {}
         """By subject, the sensors that it affects and what has been said of it."""
-        self._news: set[str] = set()
+        self._announced: set[Hashable] = set()
+        """Subjects whose good news has been said, and still holds."""
         self._warned_at_ms: dict[str, int] = {}
 
     def fault(self, subject: Hashable, sensor: str, message: str) -> None:
@@ -34,7 +35,7 @@ class OnceLog:
         affected.add(sensor)
         if message not in said:
             said.add(message)
-            self._news.clear()
+            self.outdate(subject)
             log.warning(message)
 
     def mended(self, subject: Hashable, sensor: str, message: str | None = None) -> None:
@@ -47,11 +48,14 @@ class OnceLog:
                 if message:
                     log.info(message)
 
-    def news(self, message: str) -> None:
-        """Good news is worth repeating only after bad."""
-        if message not in self._news:
-            self._news.add(message)
+    def news(self, subject: Hashable, message: str) -> None:
+        """Good news is worth repeating only after a fault of the same subject, or `outdate`."""
+        if subject not in self._announced:
+            self._announced.add(subject)
             log.info(message)
+
+    def outdate(self, subject: Hashable) -> None:
+        self._announced.discard(subject)
 
     def warn(self, message: str) -> None:
         """For what may recur and has no end to report: at most once an hour."""

@@ -31,8 +31,8 @@ def test_a_late_broker_and_a_killed_one(shed, tmp_path):
         shed.await_log("three", "Sensor 'c' is cut off")
         broker.start()
         shed.await_answer(listener)
-    log = shed.log("one").rpartition("Connected")[0]
-    assert (log.count("Lost"), log.count(refused), log.count("Connected")) == (1, 2, 1), log
+        log = shed.log("one")
+    assert (log.count("Lost"), log.count(refused), log.count("Connected")) == (1, 2, 2), log
 
 
 def test_frozen_agents_leave_the_last_one_unchecked(shed, mosquitto):

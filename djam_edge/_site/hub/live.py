@@ -47,7 +47,7 @@ class Live:
     def __init__(self, folder: Path, history: History) -> None:
         self._folder, settings = folder, read_settings(folder)
         self._settings_stamp = self._stamp_of_settings()
-        self.loop, self._journal = Loop(), OnceLog()
+        self.loop = Loop()
         self._notifier = Notifier(files.notification_urls(folder))
         self._retained: dict[str, bytes] = {}
         self._events: deque[tuple[str, bytes]] = deque(maxlen=_MOST_WAITING_EVENTS)
@@ -69,7 +69,7 @@ class Live:
             tls=tls_context(files.authority(folder)) if broker.tls else None,
         )
         self._connection = Connection(
-            self.loop, self._journal, [broker], login, self._connected, self._receive
+            self.loop, OnceLog(), [broker], login, self._connected, self._receive
         )
 
     def run(self) -> None:
