@@ -125,6 +125,7 @@ def test_a_killed_agent_is_missed_and_taken_back(shed, broker):
     shed.start_all(broker.url)
     with Listener(broker.port) as listener:
         shed.await_answer(listener)
+        shed.skip_logs()
         shed.processes["three"].kill()
         wait_for(lambda: listener.latest[TOPICS.availability("c")] == b"offline")
         shed.await_log("one", "Sensor 'a': neighbour 'c' is silent")

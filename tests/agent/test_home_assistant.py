@@ -2,7 +2,7 @@ import json
 import re
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
@@ -13,6 +13,7 @@ from djam_edge._agent.home_assistant import (
     is_discovery_of_a_node,
 )
 from djam_edge._site.hub.home_assistant import sensor_discovery, site_discovery
+from support.properties import seeded
 
 ID = "[a-zA-Z0-9_-]+"  # all that Home Assistant takes in a discovery topic
 NAMES = st.text("a1-_/+# é", min_size=1, max_size=4)
@@ -73,7 +74,7 @@ def test_a_device_class_is_given_only_with_a_unit_that_suits_it(channel, unit, e
     assert (estimate.get("device_class"), estimate.get("unit_of_measurement")) == expected
 
 
-@settings(derandomize=True, deadline=None, database=None)
+@seeded()
 @given(st.sets(st.tuples(NAMES, NAMES), min_size=2, max_size=2), NAMES)
 def test_any_names_give_valid_topics_that_only_their_own_filter_matches(pair, channel):
     own, other = pair

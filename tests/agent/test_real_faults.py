@@ -13,9 +13,10 @@ import pytest
 from djam_edge._agent.access import Credentials, write_credentials
 from djam_edge._site.broker.site import secure_testbed
 from djam_edge._site.testbed.broker_choice import running
-from djam_edge._site.testbed.brokers import LOOPBACK, Mosquitto, free_port
+from djam_edge._site.testbed.brokers import LOOPBACK, Mosquitto
 from support.agents import BOARDS, TOPICS
 from support.brokers import Listener, make_broker, running_broker, wait_for
+from support.ports import reserved_port
 from support.tools import lacking, require
 
 
@@ -39,6 +40,7 @@ def test_frozen_agents_leave_the_last_one_unchecked(shed, mosquitto):
     shed.start_all(mosquitto.url)
     with Listener(mosquitto.port) as listener:
         shed.await_answer(listener)
+        shed.skip_logs()
         for name in ("one", "two"):
             shed.processes[name].send_signal(signal.SIGSTOP)
 
@@ -171,11 +173,11 @@ def test_packet_loss_and_a_partition_between_namespaces(shed, tmp_path_factory):
                 shed.log("three").count("cut off") == shed.log("three").count("neighbours again")
             )
         )
-        before = len(shed.log("three"))
+        shed.skip_logs()
 
         lose(100)
-        wait_for(lambda: "it stopped answering" in shed.log("three")[before:], shed.logs)
-        assert shed.log("three")[before:].count("Sensor 'c' is cut off") == 1
+        shed.await_log("three", "it stopped answering")
+        assert shed.log("three").count("Sensor 'c' is cut off") == 1
         wait_for(lambda: listener.json(TOPICS.health("a"))["links"]["c"] == "down")
         lose(0)
         shed.await_answer(listener)
@@ -243,7 +245,7 @@ def test_a_wrong_password_or_certificate_is_said_once_and_retried(shed, tmp_path
         for sensor in sensors:
             shed.network.sensors[sensor].board = name
     (tmp_path / "other").mkdir()
-    site, address = secure_testbed(shed.network, tmp_path, free_port())
+    site, address = secure_testbed(shed.network, tmp_path, reserved_port())
     other, _ = secure_testbed(shed.network, tmp_path / "other", address.port)
     wrong = tmp_path / "wrong.json"
     write_credentials(wrong, Credentials("board-one", "hunter2"))

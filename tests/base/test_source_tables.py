@@ -1,11 +1,12 @@
 import math
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from djam_edge import DjamError
 from djam_edge._base.source_tables import channel_sources, source_groups, source_topics
+from support.properties import seeded
 
 THERMOMETER = {"kind": "ds18b20"}
 
@@ -67,7 +68,7 @@ VALUES = st.recursive(
 )
 
 
-@settings(derandomize=True, max_examples=200, deadline=None, database=None)
+@seeded(max_examples=200)
 @given(st.sampled_from(["mqtt", "command", "python"]), st.dictionaries(KEYS, VALUES, max_size=3))
 def test_any_table_is_taken_or_refused_politely(kind, keys):
     try:

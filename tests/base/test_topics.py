@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
 from djam_edge._base.topics import ANY, Topic, Topics
+from support.properties import seeded
 
 TOPICS = Topics("farm")
 names = st.text(min_size=1)
@@ -16,6 +17,7 @@ def test_released_topics():
     assert TOPICS.health(ANY) == "djam/farm/health/+"
 
 
+@seeded()
 @given(names, names)
 def test_any_name_is_one_plain_level_and_comes_back(sender, receiver):
     topic = TOPICS.edge(sender, receiver)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from djam_edge._agent.access import read_credentials
@@ -15,6 +15,7 @@ from djam_edge._cli import djam
 from djam_edge._files.network.file import write_network
 from djam_edge._site.broker.policy import board_account
 from djam_edge._site.broker.site import Site
+from support.properties import seeded
 from support.sites import farm, running_brokers
 
 GOLDEN = Path(__file__).parents[1] / "golden" / "site-secrets-1.json"
@@ -140,7 +141,7 @@ def test_a_mistyped_board_changes_nothing(site):
     assert contents(site) == before
 
 
-@settings(derandomize=True, max_examples=200)
+@seeded(max_examples=200)
 @given(st.text(min_size=1), st.text(min_size=1))
 def test_each_board_has_its_own_account_with_a_harmless_name(one, other):
     assert (board_account(one) == board_account(other)) == (one == other)

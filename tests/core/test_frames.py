@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from djam_edge._core.config import LinkState, Receipt
@@ -22,6 +22,7 @@ from support.frames import (
     sealed,
     sensor_config,
 )
+from support.properties import seeded
 
 GOLDEN = json.loads((Path(__file__).parents[1] / "golden/node-1.json").read_text())
 
@@ -101,7 +102,7 @@ def test_every_flipped_bit_is_caught():
     assert rig.deliver(good.to_bytes(40)) == Receipt.ACCEPTED
 
 
-@settings(derandomize=True, deadline=None)
+@seeded()
 @given(st.binary(max_size=60))
 def test_sealed_noise_is_dropped(body):
     assert Rig().deliver(sealed(body)) > Receipt.GREETING

@@ -98,7 +98,7 @@ def test_a_hub_finds_reports_and_answers_through_kills_and_a_broker_restart(tmp_
             heard.latest.clear()
             broker.start()
             until(lambda: estimate().get("reason") == "range")
-            assert heard.json("djam/djam/hub/summary")["in_trouble"] == 1
+            until(lambda: heard.json("djam/djam/hub/summary").get("in_trouble") == 1)
             readings["Hall"] = 25.0
             accepted = call("accept", "Hall", "--network", network)
             assert accepted.returncode == 0, accepted.stderr

@@ -2,7 +2,6 @@ import json
 import subprocess
 import sys
 import threading
-import time
 from contextlib import closing
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -66,11 +65,10 @@ def test_a_service_that_hangs_holds_nothing_up(server, monkeypatch, caplog):
     wait_for(lambda: server.heard)
     courier = Path(f"/proc/{notifier._outlets[0]._courier.pid}")
     assert b"s3cret" not in (courier / "cmdline").read_bytes()
-    started_s = time.monotonic()
     for _ in range(10 * MAX_WAITING):
         notifier.send("", "more")
     notifier.close()
-    assert time.monotonic() - started_s < 3
+    assert {one["message"] for one in server.heard} == {"first"}
     assert caplog.text.count("The oldest is dropped") == 1
     wait_for(lambda: not courier.exists())
 

@@ -3,7 +3,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from rich.console import Console
 
@@ -14,6 +14,7 @@ from djam_edge._site.monitor.listening import Contact, Delivery
 from djam_edge._site.monitor.reports import Estimate, Reports
 from djam_edge._site.monitor.showing import render, summary
 from djam_edge._site.monitor.snapshot import EdgeView
+from support.properties import seeded
 
 MAIN, SPARE = parse_broker("mqtt://main"), parse_broker("mqtt://spare")
 GOLDEN = Path(__file__).parents[1] / "golden"
@@ -227,7 +228,7 @@ def test_a_bad_estimate_is_counted_and_changes_nothing(changes):
     assert asdict(scene.judged()) == asdict(Scene().judged()) | {"dropped_messages": 1}
 
 
-@settings(derandomize=True, deadline=None, database=None)
+@seeded()
 @given(st.sampled_from(["estimate/a/t", "health/a", "availability/a"]), NOISE)
 def test_so_is_any_noise(topic, payload):
     assume((topic, payload) != ("availability/a", b""))

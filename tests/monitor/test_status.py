@@ -15,8 +15,9 @@ from djam_edge._files.network.file import write_network
 from djam_edge._files.network.model import Zone
 from djam_edge._site.broker.site import Site
 from djam_edge._site.monitor.watching import watching
-from djam_edge._site.testbed.brokers import Mosquitto, free_port
+from djam_edge._site.testbed.brokers import Mosquitto
 from support.brokers import KINDS, Listener, make_broker, running_broker, wait_for
+from support.ports import reserved_port
 from support.sites import farm, give_readings, running_agents, running_brokers, secure_url
 from support.sysfs import device, w1_answer
 from support.tools import DJAM, djam, require
@@ -149,7 +150,7 @@ def test_it_shows_and_records_a_network_until_a_node_stops(tmp_path, kind):
 
 def test_an_edge_that_an_acl_blocks_in_one_direction_is_one_way(tmp_path):
     require("mosquitto")
-    port = free_port()
+    port = reserved_port()
     (tmp_path / "acl").write_text("topic deny djam/n/edge/a/b\ntopic readwrite #\n")
     (tmp_path / "conf").write_text(
         f"listener {port} 127.0.0.1\nallow_anonymous true\nacl_file {tmp_path}/acl\n"
@@ -203,7 +204,7 @@ def test_it_finds_a_sites_zones_and_its_login_and_says_why_it_is_kept_out(tmp_pa
 def test_what_cannot_be_found_out_has_its_own_exit_status(tmp_path):
     network = clique(tmp_path, dict.fromkeys("ab", ECHO), [])
     assert "--broker" in djam("status", network, status=3).stderr
-    url = f"mqtt://127.0.0.1:{free_port()}"
+    url = f"mqtt://127.0.0.1:{reserved_port()}"
     snapshot = json.loads(djam("status", network, "--broker", url, "--json", status=3).stdout)
     assert "Connection refused" in snapshot["brokers"][url]
     before = network.read_text()

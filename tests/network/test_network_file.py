@@ -4,13 +4,14 @@ import json
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from djam_edge import DjamError
 from djam_edge._estimation.node_configs import node_configs
 from djam_edge._files.network.file import read_network, write_network
 from djam_edge._files.network.model import Channel, Edge, Network, Sensor
+from support.properties import seeded
 
 GOLDEN = Path(__file__).parents[1] / "golden/network-1.toml"
 TAGS = [(1152218919, 3824281589), (3490202059, 2296604144)]
@@ -109,7 +110,7 @@ def test_other_encodings_and_line_ends_open(tmp_path, encoding, line_end):
     assert read_network(edited(tmp_path, "\n", line_end, encoding)) == read_network(GOLDEN)
 
 
-@settings(derandomize=True, deadline=None, max_examples=50)
+@seeded(max_examples=50)
 @given(
     st.text(min_size=1).filter(lambda text: text.isprintable() and text == text.strip()), st.text()
 )

@@ -56,7 +56,7 @@ class Shed:
         # A filled-in estimate carries on from its past, so this sets how soon a fault is forgotten.
         for table in self.network.channels["value"], *self.network.sensors.values():
             table.memory_s = 0.5
-        self.processes = {}
+        self.processes, self._log_starts = {}, {}
         replay = folder / "replay.csv"
         # A held value keeps its first verdict, which depends on the order in which boards start.
         rows = [READINGS, READINGS | {name: READINGS[name] + FLICKER for name in "abc"}]
@@ -95,6 +95,7 @@ class Shed:
         return self.run(name, [*prefix, *DJAM, "agent", file], env)
 
     def run(self, name, words, env=None):
+        self._log_starts.pop(name, None)
         with (self.folder / f"{name}.log").open("w") as log:
             self.processes[name] = subprocess.Popen(words, stderr=log, env=os.environ | (env or {}))
         return self.processes[name]
@@ -104,10 +105,17 @@ class Shed:
             self.start(name, *brokers)
 
     def log(self, name):
-        return (self.folder / f"{name}.log").read_text()
+        return self._whole_log(name)[self._log_starts.get(name, 0) :]
+
+    def skip_logs(self):
+        """`log` begins here. A board that was slow to start has rightly been called silent."""
+        self._log_starts = {name: len(self._whole_log(name)) for name in self.processes}
 
     def logs(self):
-        return "\n".join(f"--- {name}\n{self.log(name)}" for name in self.processes)
+        return "\n".join(f"--- {name}\n{self._whole_log(name)}" for name in self.processes)
+
+    def _whole_log(self, name):
+        return (self.folder / f"{name}.log").read_text()
 
     def await_log(self, name, words):
         wait_for(lambda: words in self.log(name), self.logs)

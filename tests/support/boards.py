@@ -11,8 +11,8 @@ import subprocess
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from djam_edge._site.testbed.brokers import free_port
 from support.brokers import wait_for
+from support.ports import reserved_port
 from support.tools import lacking, require
 
 BOOT = Path(__file__).with_name("boot.sh")
@@ -24,7 +24,7 @@ class Board:
     def __init__(self, folder, systemd):
         self.name = folder.name
         self.folder = folder
-        self.port = free_port()
+        self.port = reserved_port()
         self._process = None
         self._cgroup = _cgroup2() / f"djam-test-{os.getpid()}-{self.name}" if systemd else None
         folder.mkdir()

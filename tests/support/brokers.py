@@ -12,9 +12,9 @@ from djam_edge._site.testbed.brokers import (
     LOOPBACK,
     Embedded,
     Mosquitto,
-    free_port,
     open_configuration,
 )
+from support.ports import reserved_port
 from support.tools import require
 
 KINDS = ["embedded", "mosquitto"]
@@ -22,7 +22,7 @@ KINDS = ["embedded", "mosquitto"]
 
 def make_broker(kind, folder):
     """A broker with .url, .port, .start() and .stop(). Stopping Mosquitto is a kill -9."""
-    port = free_port()
+    port = reserved_port()
     if kind == "embedded":
         broker = Embedded(port)
     else:

@@ -17,15 +17,16 @@ from djam_edge._files.network.model import Edge, Mqtt
 from djam_edge._files.tables.types import Positions, Readings
 from djam_edge._site.agent_settings import agent_settings
 from djam_edge._site.broker.policy import DASHBOARD, all_brokers, boards
-from djam_edge._site.testbed.brokers import Mosquitto, free_port
+from djam_edge._site.testbed.brokers import Mosquitto
 from support.brokers import Listener, wait_for
+from support.ports import reserved_port
 from support.tools import DJAM, require
 
 TOPICS = Topics("farm")
 
 
 def secure_url():
-    return f"mqtts://127.0.0.1:{free_port()}"
+    return f"mqtts://127.0.0.1:{reserved_port()}"
 
 
 def farm(**board_of):

@@ -6,11 +6,12 @@ import io
 import unicodedata
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from djam_edge import DjamError
 from djam_edge._files.tables.readings import read_readings
+from support.properties import seeded
 from support.tables import Files, columns, times
 
 CLEAN = """\
@@ -173,7 +174,7 @@ def test_gzip(files):
         read_readings(files.write(path.read_bytes()[:40], "cut.csv.gz"), warn=pytest.fail)
 
 
-@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@seeded(max_examples=60)
 @given(
     rows=st.lists(st.tuples(*[st.floats(-1e9, 1e9)] * 2), min_size=1, max_size=6),
     separator=st.sampled_from(",;\t|"),

@@ -21,10 +21,11 @@ from djam_edge._estimation.simulation import simulate
 from djam_edge._files.network.file import write_network
 from djam_edge._files.tables.types import Positions
 from djam_edge._site.testbed.broker_choice import BrokerChoice, open_broker, running
-from djam_edge._site.testbed.brokers import Mosquitto, free_port
+from djam_edge._site.testbed.brokers import Mosquitto
 from djam_edge._site.testbed.field import running_field
 from support.agents import READINGS, TOPICS, readings_of, shed
 from support.brokers import KINDS, Listener, running_broker, wait_for
+from support.ports import reserved_port
 from support.tools import DJAM, djam, require
 
 TESTBED = ["testbed", "network.toml", "readings.csv", "-o", "testbed.csv"]
@@ -232,7 +233,7 @@ def test_a_given_broker_restarts_and_junk_arrives_between_steps(tmp_path):
 
 def test_a_given_broker_with_a_password(tmp_path):
     write_inputs(tmp_path, 5)
-    port, passwords, configuration = free_port(), tmp_path / "passwords", tmp_path / "own.conf"
+    port, passwords, configuration = reserved_port(), tmp_path / "passwords", tmp_path / "own.conf"
     passwords.write_text("me:secret\n")
     subprocess.run([require("mosquitto_passwd"), "-U", passwords], check=True)
     configuration.write_text(f"listener {port} 127.0.0.1\npassword_file {passwords}\n")

@@ -1,8 +1,9 @@
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from support.feeds import open_feed, outcome
+from support.properties import seeded
 
 TASMOTA = b'{"Time":"2026-01-02T03:04:05","AM2301":{"Temperature":%b},"TempUnit":"C"}'
 
@@ -80,7 +81,7 @@ def test_one_device_is_picked_from_a_shared_topic():
     assert "no matching message" in after(events, key="temperature_C", match={"id": 9})
 
 
-@settings(derandomize=True, max_examples=200, deadline=None, database=None)
+@seeded(max_examples=200)
 @given(st.binary(max_size=20) | st.text('{}[]":,.01ae-', max_size=20).map(str.encode))
 def test_no_payload_raises(payload):
     for keys in ({}, {"key": "a.0"}, {"match": {"a": {"e": 1}}}):
