@@ -87,7 +87,7 @@ def test_one_process_reads_every_kind_of_source_and_outlives_a_hung_one(tmp_path
         "command": ('command = "echo 10", scale = 2, offset = 1.05', 21.05),
         "mqtt": ('topic = "zigbee2mqtt/Living room", key = "temperature"', 21.06),
     }
-    with running_broker("embedded", tmp_path) as broker, ExitStack() as stack:
+    with running_broker("mosquitto", tmp_path) as broker, ExitStack() as stack:
         tables = {kind: f'kind = "{kind}", {keys}' for kind, (keys, _) in sources.items()}
         network = clique(tmp_path, tables, [broker.url])
         zigbee = stack.enter_context(Listener(broker.port, "unused"))
