@@ -134,8 +134,11 @@ static void predict(djam_mode *mode, unsigned from, unsigned to, const motion *m
 
     if (drifts) { /* The slope changes at the start, and the bias follows it. */
         const float hours = move->fault_hours;
+        /* It may be as steep as a departure under way, which would else pass as weather. */
+        const float usual = djam_limit(mode->mean[LOCAL], UNUSUAL_SDS * sqrtf(now->total));
         const float walk =
-            hours * (djam_square(SLOPE_WALK_SDS) * now->total + djam_square(WALK_SHARE * bias));
+            hours * (djam_square(SLOPE_WALK_SDS) * now->total + djam_square(WALK_SHARE * bias)) +
+            djam_square((mode->mean[LOCAL] - usual) / RECENT_HOURS);
         mode->covariance[RATE][RATE] += walk;
         mode->covariance[RATE][BIAS] = mode->covariance[BIAS][RATE] += walk * hours;
         mode->covariance[BIAS][BIAS] += walk * hours * hours;

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from djam_edge._core.config import Status
 from djam_edge._estimation.planning import plan
@@ -54,6 +55,20 @@ def test_a_slow_drift_cannot_widen_its_own_limit(field):
     estimate, _, status = run(field.network, values)
     assert np.all(status[100:, 3] == Status.SUSPECT)
     assert rms((estimate - field.today)[130:, 3]) < 4 * field.sd
+
+
+@pytest.mark.parametrize("sds_a_step", [-2, 1.5, 2.5])
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_a_steep_drift_that_begins_with_no_jump_is_not_taken_for_weather(seed, sds_a_step):
+    random, local_sd, step_s = np.random.default_rng(seed), 0.1, 300.0
+    shocks = random.normal(0, local_sd * np.sqrt(1 - 0.97**2), (2100, 12))
+    day = 2 * np.sin(2 * np.pi * np.arange(2100) / 288)[:, None]
+    history, today = np.split(20 + day + lfilter([1], [1, -0.97], shocks, axis=0), [2000])
+    network = plan(Positions(ids(12), None, False), as_readings(history, step_s))
+    today[40:, 3] += sds_a_step * local_sd * np.arange(60)
+    status = simulate(network, as_readings(today, step_s)).status[..., 0]
+    assert np.all(status[58:, 3] == Status.SUSPECT)
+    assert not np.any(np.delete(status, 3, axis=1) == Status.SUSPECT)
 
 
 def test_a_stuck_sensor_stays_suspect_while_the_field_passes_its_value(field):

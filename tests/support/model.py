@@ -228,7 +228,8 @@ class Reference:
         Q = np.diag([0, now.slow * (1 - psi**2), 0, 0, now.white, scatter * (new == NOISY), 0])
         if new == DRIFTING:
             walk = (C.SLOPE_WALK_SDS * now.sigma) ** 2 + (C.WALK_SHARE * state.x[B]) ** 2
-            state = state.plus(walk * now.fault_t, ONE[V])
+            beyond = max(abs(now.phi * state.x[U]) - C.UNUSUAL_SDS * now.sigma, 0)
+            state = state.plus(walk * now.fault_t + (beyond / C.RECENT_HOURS) ** 2, ONE[V])
             F[B, V], F[V, V] = now.fault_t, 1
             alpha, beta = 1 + f / 2, 0
         else:
