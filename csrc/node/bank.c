@@ -382,8 +382,10 @@ static void allow_for_event(const djam_mode *mode, unsigned to, const djam_condi
     const float departure = one->bias;
     const float size = djam_square(djam_square(departure / now->event[departure > 0]));
     const float real = to == DJAM_HEALTHY ? 0 : mode->event_share / (1 + size), faulty = 1 - real;
-    const bool alarming = to == DJAM_NOISY || fabsf(departure) > now->bias_limit ||
-                          fabsf(departure + mode->mean[SLOW]) > now->lasting_limit;
+    const bool alarming = has_bias(to)
+                              ? fabsf(departure) > now->bias_limit ||
+                                    fabsf(departure + mode->mean[SLOW]) > now->lasting_limit
+                              : to == DJAM_NOISY;
     *one = (djam_posterior){
         .mean = one->mean + real * departure,
         .variance = faulty * (one->variance + real * djam_square(departure)) + real * now->noise,

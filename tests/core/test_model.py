@@ -77,13 +77,22 @@ def story(reference, seed):
     return zip(readings, levels, previous, strict=True)
 
 
-def compare(site, seed=0):
+def sunny_spell(lag_steps):
+    """The neighbours fan out and close in again. The sensor takes longer to cool down."""
+    steps = np.arange(70)
+    levels = np.interp(steps, [5, 25, 45, 51], [0, 1, 1, 0])[:, None] * np.linspace(-8, 8, 5)
+    own = np.interp(steps, [5, 25, 45, 51 + lag_steps], [0, 2, 2, 0]) + 0.01 * (-1) ** steps
+    return lambda reference: zip(
+        reference.reading_of(own), levels, np.roll(levels, 1, axis=0), strict=True
+    )
+
+
+def compare(config, story_for):
     """The node's estimate and the reference's verdict at each step."""
-    config = config_of(**SITES[site])
     rig, reference = Rig(config=config, reading=np.nan), model.Reference(config)
     links = len(config["links"])
     reference.step(np.nan, np.zeros(links), np.full(links, np.nan))  # The rig's first step.
-    for reading, levels, previous in story(reference, [seed, list(SITES).index(site)]):
+    for reading, levels, previous in story_for(reference):
         verdict = reference.step(reading, levels, previous)
         rig.reading = [reading]
         rig.poll(STEP_MS)
@@ -95,9 +104,14 @@ def compare(site, seed=0):
         yield rig.estimate(), verdict
 
 
+def compare_site(site):
+    seed = [0, list(SITES).index(site)]
+    return compare(config_of(**SITES[site]), functools.partial(story, seed=seed))
+
+
 @functools.cache
 def run(site):
-    return list(compare(site))
+    return list(compare_site(site))
 
 
 def agree(found, verdict):
@@ -122,10 +136,18 @@ def test_the_stories_reach_every_verdict_and_few_are_close_calls():
     assert sum(each.close_call for each in verdicts) < 0.01 * len(verdicts)
 
 
+@pytest.mark.parametrize("lag_steps", [2, 6])
+def test_a_healthy_sensor_is_not_accused_when_its_neighbours_close_in(lag_steps):
+    config = config_of(shares=[0.2] * 5, slow_sd=0.05)
+    for found, verdict in compare(config, sunny_spell(lag_steps)):
+        assert agree(found, verdict)
+        assert found.status == Status.OK
+
+
 @pytest.mark.parametrize("name", ["SHOCK_RATIO", "JUMP_RATE", "EVEN_SHARE", "MARGIN"])
 def test_a_constant_that_is_a_twentieth_off_is_noticed(name, monkeypatch):
     monkeypatch.setattr(model.C, name, 1.05 * getattr(model.C, name))
-    assert not all(agree(*pair) for pair in compare("ten minutes"))
+    assert not all(agree(*pair) for pair in compare_site("ten minutes"))
 
 
 def test_the_page_and_the_header_hold_the_same_constants():

@@ -292,7 +292,8 @@ class Reference:
         (x, P), threshold = mode.state, self.keys.threshold
         D = DEPARTURE @ x
         limit = threshold * (np.sqrt(self.usual) / 2 if self.alarm else now.sigma)
-        fault = new == NOISY or abs(D) > limit or abs(D + x[S]) > threshold * np.sqrt(now.slow)
+        large = abs(D) > limit or abs(D + x[S]) > threshold * np.sqrt(now.slow)
+        fault = new == NOISY or (new in BIASED and large)
         event = 0 if new == HEALTHY else mode.event / (1 + (D / self.event_size(D)) ** 4)
         true, accepted = TRUE @ x, ACCEPTED @ x
         return [
