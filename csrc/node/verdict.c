@@ -5,7 +5,7 @@
  *
  *     judge_fresh()           a new reading, and neighbours: the bank of filters decides
  *     judge_without_news()    no reading, or a repeated one: the bank forecasts
- *     judge_alone()           no neighbour: only the node's own past is left
+ *     judge_alone()           no neighbour to go by: only the node's own past is left
  */
 #include "verdict.h"
 
@@ -305,6 +305,20 @@ static void judge_by_neighbours(evidence *all, djam_track *next, djam_verdict *v
         take_in(all, verdict, next);
 }
 
+/* A wild gap has opened to the only neighbour that is left, and not by a jump of this sensor. That
+ * is one word against another, and a liar that won it would go on to outvote the next sensor too.
+ */
+static bool is_disputed(const evidence *all)
+{
+    const djam_track *past = all->past;
+    if (all->prediction.count != 1 || all->around->config->link_count == 1 || !all->fresh ||
+        past->doubted || !djam_can_judge(&past->learnt))
+        return false;
+    const float gap = fabsf(all->level - all->prediction.level - past->residual);
+    const bool jumped = fabsf(all->move) > gap / 2;
+    return !jumped && gap > WILD_SDS * sqrtf(total_variance(&all->usual));
+}
+
 /* Whether some neighbour would fill in from whatever this node trusts. */
 static bool is_leant_on(const djam_neighbourhood *around)
 {
@@ -349,7 +363,9 @@ static bool judge_alone(const evidence *all, djam_track *next, djam_verdict *ver
         .lean = !believed,
     };
     next->level = believed ? all->level : past->level;
-    next->in_step = believed;
+    /* A level that no neighbour has checked may be a liar's, so no stand-in should start from it.
+     */
+    next->in_step = believed && past->in_step;
     return believed || (sample->valid && !next->stuck && plausible);
 }
 
@@ -422,21 +438,23 @@ void djam_judge(const djam_neighbourhood *around, const djam_sample *sample, con
     evidence all = gather(around, sample, past);
     const float own_level = sample->valid ? all.level : past->level;
     unsigned rounds = was_trusted(&all) ? DJAM_REPORT_TRUSTED(0) : 0;
-    bool trusted = false;
+    bool trusted = false, disputed = false;
 
     for (unsigned round = 1; round < DJAM_ROUNDS; round++) {
         if (round == 1 || all.prediction.rounds_differ) {
             djam_predict(around, round - 1, &all.usual, own_level, own_level - past->level,
                          &all.prediction);
             pass_time(&all, next);
-            if (all.prediction.count) {
+            disputed = is_disputed(&all);
+            if (all.prediction.count && !disputed) {
                 judge_by_neighbours(&all, next, verdict);
                 trusted = sample->valid && !next->doubted && !next->stuck;
             } else {
                 trusted = judge_alone(&all, next, verdict);
             }
         }
-        rounds |= trusted ? DJAM_REPORT_TRUSTED(round) : 0;
+        /* A disputed reading keeps its trust, but no neighbour's verdict should rest on it. */
+        rounds |= trusted && !(disputed && round == 1) ? DJAM_REPORT_TRUSTED(round) : 0;
     }
     next->level = djam_limit(next->level, DJAM_MOST_LEVEL);
     next->variance = verdict->variance = djam_smaller(verdict->variance, DJAM_MOST_VARIANCE);
