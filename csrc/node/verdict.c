@@ -306,8 +306,7 @@ static void judge_by_neighbours(evidence *all, djam_track *next, djam_verdict *v
 }
 
 /* A wild gap has opened to the only neighbour that is left, and not by a jump of this sensor. That
- * is one word against another, and a liar that won it would go on to outvote the next sensor too.
- */
+ * is one word against another, and a liar that won it would outvote the next sensor too. */
 static bool is_disputed(const evidence *all)
 {
     const djam_track *past = all->past;
@@ -363,8 +362,7 @@ static bool judge_alone(const evidence *all, djam_track *next, djam_verdict *ver
         .lean = !believed,
     };
     next->level = believed ? all->level : past->level;
-    /* A level that no neighbour has checked may be a liar's, so no stand-in should start from it.
-     */
+    /* A level that no neighbour has checked may be a liar's, so no stand-in starts from it. */
     next->in_step = believed && past->in_step;
     return believed || (sample->valid && !next->stuck && plausible);
 }
