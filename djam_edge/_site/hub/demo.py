@@ -36,7 +36,9 @@ def run_demo(on_mosquitto: bool, ready: Callable[[str], None]) -> None:
     """Until SIGTERM or SIGINT. `ready` is given the page's address."""
     log.setLevel(logging.ERROR)  # the page tells it all
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="djam-")))
+        # The page's threads end with the process, and a late read makes SQLite's side files anew.
+        scratch = tempfile.TemporaryDirectory(prefix="djam-", ignore_cleanup_errors=True)
+        folder = Path(stack.enter_context(scratch))
         port, house = free_port(), House()
         broker = (
             Mosquitto(open_configuration(folder, port), port) if on_mosquitto else Embedded(port)
